@@ -1,0 +1,52 @@
+// Fork-join parallelism and cancellation. Without a Team, everything runs on the calling thread.
+#pragma once
+
+#include <functional>
+
+#include "hsdc/core/team.hpp"
+#include "hsdc/core/types.hpp"
+
+namespace hsdc {
+
+/// Throws if the team was stopped. Every long loop passes through one.
+inline void checkpoint() {
+  if (Team* team = Team::current()) team->checkpoint();
+}
+
+/// Adds to the share of the team's work that is done.
+inline void report_progress(double share) {
+  if (Team* team = Team::current()) team->advance(share);
+}
+
+inline bool has_coworkers() { return Team::current() != nullptr && Team::current()->workers() > 1; }
+
+/// Runs two independent functions; at once if that is `worthwhile` and a worker is free.
+template <class First, class Second>
+void parallel_if(bool worthwhile, const First& first, const Second& second) {
+  if (worthwhile && has_coworkers()) {
+    checkpoint();
+    Team::current()->fork_join(std::cref(first), std::cref(second));
+    return;
+  }
+  if (worthwhile) checkpoint();
+  first();
+  second();
+}
+
+template <class First, class Second>
+void parallel(const First& first, const Second& second) {
+  parallel_if(true, first, second);
+}
+
+/// Calls `body(i)` for begin ≤ i < end, as independent tasks.
+template <class Body>
+void parallel_for(Index begin, Index end, const Body& body) {
+  if (end - begin > 1) {
+    const Index middle = begin + (end - begin) / 2;
+    parallel([&] { parallel_for(begin, middle, body); }, [&] { parallel_for(middle, end, body); });
+  } else if (end > begin) {
+    body(begin);
+  }
+}
+
+}  // namespace hsdc

@@ -1,0 +1,163 @@
+// Dense products and triangular solves, by BLAS.
+#pragma once
+
+#include <algorithm>
+
+#include "hsdc/core/tasks.hpp"
+#include "hsdc/dense/routines.hpp"
+
+namespace hsdc {
+
+enum class Op : char { none = 'N', transpose = 'T', adjoint = 'C' };
+
+/// op(A) for a block A that someone else owns. `rows` and `cols` are those of op(A).
+template <class S>
+struct Operand {
+  using Scalar = S;
+  const S* data = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index stride = 1;
+  Op op = Op::none;
+
+  Operand block(Index row, Index col, Index height, Index width) const {
+    if (height == 0 || width == 0) return {data, height, width, stride, op};
+    const Index offset = op == Op::none ? row + col * stride : col + row * stride;
+    return {data + offset, height, width, stride, op};
+  }
+  Operand middle_rows(Index row, Index height) const { return block(row, 0, height, cols); }
+  Operand middle_cols(Index col, Index width) const { return block(0, col, rows, width); }
+
+  Matrix<S> copy() const {
+    using Stored = Eigen::Map<const Matrix<S>, 0, Eigen::OuterStride<>>;
+    const Eigen::OuterStride<> step(stride);
+    if (op == Op::none) return Stored(data, rows, cols, step);
+    if (op == Op::transpose) return Stored(data, cols, rows, step).transpose();
+    return Stored(data, cols, rows, step).adjoint();
+  }
+};
+
+template <class S>
+Operand<S> operand(const Operand<S>& a) {
+  return a;
+}
+
+template <class Dense>
+Operand<typename Dense::Scalar> operand(const Eigen::MatrixBase<Dense>& a) {
+  static_assert(!Dense::IsRowMajor, "BLAS reads column-major blocks");
+  const Index stride = std::max({a.derived().outerStride(), a.rows(), Index{1}});
+  return {a.derived().data(), a.rows(), a.cols(), stride, Op::none};
+}
+
+namespace detail {
+
+template <class S>
+Operand<S> flipped(const Operand<S>& a, Op op) {
+  if (is_complex<S> && a.op != Op::none && a.op != op) throw std::logic_error("no conjugate op");
+  return {a.data, a.cols, a.rows, a.stride, a.op == Op::none ? op : Op::none};
+}
+
+}  // namespace detail
+
+template <class A>
+auto adjoint(const A& a) {
+  return detail::flipped(operand(a), Op::adjoint);
+}
+
+template <class A>
+auto transposed(const A& a) {
+  return detail::flipped(operand(a), Op::transpose);
+}
+
+/// A complex m×n block read as a real 2m×n one, whose rows alternate real and imaginary parts.
+inline Operand<double> as_real(const Operand<Complex>& a) {
+  if (a.op != Op::none) throw std::logic_error("only a stored block has a real view");
+  return {reinterpret_cast<const double*>(a.data), 2 * a.rows, a.cols, 2 * a.stride, Op::none};
+}
+
+namespace detail {
+
+/// Products with more multiplications than this are split, so that a free worker can take half and
+/// a cancellation is noticed. Smaller halves would pay too much for packing the shared operand.
+inline constexpr double gemm_task_work = 3e7;
+
+template <class S>
+void gemm(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, Index stride) {
+  const Index m = a.rows;
+  const Index n = b.cols;
+  if (a.cols != b.rows) throw std::logic_error("the factors of a dense product do not conform");
+  if (m == 0 || n == 0) return;
+  const double work = static_cast<double>(m * n) * static_cast<double>(a.cols);
+  if (work > gemm_task_work && std::max(m, n) >= 512) {
+    const Index half = std::max(m, n) / 16 * 8;
+    if (m >= n) {
+      parallel([&] { gemm(alpha, a.middle_rows(0, half), b, beta, c, stride); },
+               [&] { gemm(alpha, a.middle_rows(half, m - half), b, beta, c + half, stride); });
+    } else {
+      S* right = c + half * stride;
+      parallel([&] { gemm(alpha, a, b.middle_cols(0, half), beta, c, stride); },
+               [&] { gemm(alpha, a, b.middle_cols(half, n - half), beta, right, stride); });
+    }
+    return;
+  }
+  static const auto routine = fortran::find<S>("gemm");
+  fortran::call(routine, static_cast<char>(a.op), static_cast<char>(b.op), m, n, a.cols, alpha,
+                a.data, a.stride, b.data, b.stride, beta, c, stride);
+}
+
+/// Complex times real is one real product, at half the cost of a complex one.
+inline void gemm(double alpha, const Operand<Complex>& a, const Operand<double>& b, double beta,
+                 Complex* c, Index stride) {
+  gemm(alpha, as_real(a), b, beta, reinterpret_cast<double*>(c), 2 * stride);
+}
+
+}  // namespace detail
+
+/// c ← β c + α a b. Here and in `product`, `a` may be complex while `b` is real.
+template <class C, class A, class B>
+void multiply_add(C&& c, Given<typename B::Scalar> alpha, const A& a, const B& b,
+                  Given<typename B::Scalar> beta = 1) {
+  const auto left = operand(a);
+  const auto right = operand(b);
+  if (c.rows() != left.rows || c.cols() != right.cols) throw std::logic_error("wrong target shape");
+  detail::gemm(alpha, left, right, beta, c.data(), operand(c).stride);
+}
+
+template <class A, class B>
+Matrix<typename A::Scalar> product(const A& a, const B& b) {
+  Matrix<typename A::Scalar> c(operand(a).rows, operand(b).cols);
+  multiply_add(c, 1, a, b, 0);
+  return c;
+}
+
+/// The upper triangle of aᴴ a; the rest is zero.
+template <class S>
+Matrix<S> upper_gram(const Matrix<S>& a) {
+  static const auto routine = fortran::find<S>("syrk", "herk");
+  Matrix<S> gram = Matrix<S>::Zero(a.cols(), a.cols());
+  if (a.size() > 0) {
+    fortran::call(routine, 'U', 'C', a.cols(), a.rows(), 1.0, a.data(), a.rows(), 0.0, gram.data(),
+                  a.cols());
+  }
+  return gram;
+}
+
+enum class Side : char { left = 'L', right = 'R' };
+enum class Triangle : char { upper = 'U', lower = 'L' };
+
+constexpr Triangle opposite(Triangle triangle) {
+  return triangle == Triangle::upper ? Triangle::lower : Triangle::upper;
+}
+
+/// x ← t⁻¹ x or x ← x t⁻¹, reading only the given triangle of `t`.
+template <class S>
+void solve_triangular(Side side, Triangle triangle, const Operand<S>& t, View<S> x) {
+  static const auto routine = fortran::find<S>("trsm");
+  if (x.size() == 0) return;
+  const Triangle stored = t.op == Op::none ? triangle : opposite(triangle);
+  fortran::call(routine, static_cast<char>(side), static_cast<char>(stored),
+                static_cast<char>(t.op), 'N', x.rows(), x.cols(), S{1}, t.data, t.stride, x.data(),
+                operand(x).stride);
+}
+
+}  // namespace hsdc

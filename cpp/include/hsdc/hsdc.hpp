@@ -1,0 +1,10 @@
+// The whole library.
+#pragma once
+
+#include "hsdc/hodlr/from_entries.hpp"
+#include "hsdc/hodlr/from_products.hpp"
+#include "hsdc/hodlr/lu.hpp"
+#include "hsdc/hodlr/norm.hpp"
+#include "hsdc/sdc/slicing.hpp"
+#include "hsdc/sdc/solve.hpp"
+#include "hsdc/secular/solve.hpp"

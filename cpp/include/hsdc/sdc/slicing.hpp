@@ -1,0 +1,136 @@
+// The spectrum at a point that the caller chooses: its projector, and the count below it.
+#pragma once
+
+#include "hsdc/banded/lu.hpp"
+#include "hsdc/sdc/divide.hpp"
+#include "hsdc/sdc/tuning.hpp"
+
+namespace hsdc::sdc {
+
+/// A Hermitian matrix with its spectrum cut at a shift. The constructors throw NumericalError if
+/// the shift is numerically an eigenvalue.
+template <class S>
+class Slice {
+ public:
+  Slice(const Band<S>& a, double shift) {
+    auto [scaled, exponent] = a.equilibrated();
+    const Index leaf_size = default_leaf_size(a.bandwidth(), {});
+    x_ = {from_band(scaled, Partition::balanced(a.size(), a.size(), leaf_size)), std::move(scaled)};
+    cut_at(std::ldexp(shift, -exponent));
+  }
+
+  /// Takes the Hermitian part of `a`.
+  Slice(HodlrView<S> a, double shift) {
+    int exponent = 0;
+    std::frexp(estimate_norm(a), &exponent);
+    x_ = {hermitian_part(a, -exponent, default_leaf_size(1, {}), detail::smallest_threshold)};
+    cut_at(std::ldexp(shift, -exponent));
+  }
+
+  /// The projector onto the eigenvalues below the shift: idempotent and commuting with A to within
+  /// `tol`.
+  Hermitian<S> projector(double tol) {
+    const FlushSubnormals flush(true);
+    // An error in an iterate turns the subspaces by that error over the iterate's gap.
+    double threshold = tol * std::cbrt(gap_) / detail::error_per_threshold;
+    for (const SignRule rule : {SignRule::zolotarev, SignRule::inverse}) {
+      threshold = std::max(threshold / 4, detail::smallest_threshold);
+      const Hermitian<S> fine =
+          negative_projector(x_, gap_ / 2, rule, {threshold, threshold, threshold}).matrix;
+      const Partition partition = view(fine).partition();
+      Hermitian<S> p{assemble(as_sum(view(fine)), partition, tol / 4 / (partition.depth() + 1),
+                              Fill::hermitian)};
+      if (defect(p) <= tol) return p;
+    }
+    throw NumericalError(message("the spectral projector did not reach tol at a relative gap of ",
+                                 gap_, "; move the shift or loosen tol"));
+  }
+
+  /// The number of eigenvalues below the shift.
+  Index count() {
+    // Elimination without pivoting can err near an eigenvalue, so two points in the gap must agree.
+    if (gap_ > safe_gap) {
+      try {
+        const Nested<S> nested = nest(x_.matrix, gap_ * 1e-3);
+        const Index below = inertia(nested, 0.31 * gap_).below;
+        if (below == inertia(nested, -0.27 * gap_).below) return below;
+      } catch (const NumericalError&) {
+        checkpoint();
+      }
+    }
+    return projector_rank(projector(1e-6));
+  }
+
+ private:
+  static constexpr double smallest_band_gap = 2 * machine_epsilon;
+  static constexpr double smallest_hodlr_gap = 1e-13;
+  static constexpr double safe_gap = 1e-8;
+
+  /// The matrix has a norm of about 1. Makes it X, with the shift at 0 and ‖X‖ ≤ 1.
+  void cut_at(double shift) {
+    const FlushSubnormals flush(true);
+    constexpr double beyond_any_spectrum = 1e9;
+    shift = std::clamp(shift, -beyond_any_spectrum, beyond_any_spectrum);
+    x_.normalise(shift);
+    const Interval spectrum = estimate_spectrum(x_.matrix, random_);
+    const double norm = spectrum.magnitude() + 0.1 * spectrum.width();
+    if (norm > 0) {
+      x_.normalise(0, norm);
+      gap_ = 0.8 * distance_to_spectrum();
+    }
+    const double least = x_.band ? smallest_band_gap : smallest_hodlr_gap;
+    if (!(gap_ * norm > least * std::max(norm, std::abs(shift)))) {
+      throw NumericalError(
+          message("the shift is numerically an eigenvalue: their distance is below ", least,
+                  " of the matrix's norm"));
+    }
+  }
+
+  double distance_to_spectrum() {
+    const auto distance = [&](const auto& factors) {
+      const auto solve = [&](const Matrix<S>& b) { return factors.solve(b); };
+      return 1 / ritz_range<S>(x_.size(), solve, 12, random_).magnitude();
+    };
+    if (x_.band) {
+      try {
+        return distance(BandLu<S>(*x_.band));
+      } catch (const NumericalError&) {
+        return 0;
+      }
+    }
+    // The singular values of X − iσI are √(λ² + σ²), and it needs no pivoting across leaves.
+    const Nested<S> nested = nest(x_.matrix, detail::smallest_threshold);
+    for (double sigma = 1e-6; sigma >= smallest_hodlr_gap / 100; sigma /= 100) {
+      const Ldl<S, Pivots::shifted> factors = factor_shifted(nested, sigma);
+      const auto solve = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
+        return factors.solve(b.transpose()).transpose();
+      };
+      const auto solve_adjoint = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
+        if constexpr (is_complex<S>) return factors.solve(b.transpose(), 1).transpose();
+        return solve(b.conjugate()).conjugate();
+      };
+      const double least = 1 / estimate_norm<Complex>(x_.size(), solve, solve_adjoint, 8, random_);
+      if (least > 3 * sigma) return 0.8 * least;
+    }
+    return 0;
+  }
+
+  /// max(‖P² − P‖, ‖X P − P X‖)
+  double defect(const Hermitian<S>& p) {
+    const auto square = [&](const Matrix<S>& b) -> Matrix<S> {
+      const Matrix<S> once = times(view(p), b);
+      return times(view(p), once) - once;
+    };
+    const auto commutator = [&](const Matrix<S>& b) -> Matrix<S> {
+      return times(view(x_.matrix), times(view(p), b)) - times(view(p), times(view(x_.matrix), b));
+    };
+    return std::max(estimate_norm<S>(p.size(), square, square, 2, random_),
+                    estimate_norm<S>(p.size(), commutator, commutator, 2, random_));
+  }
+
+  Operator<S> x_;
+  Random random_{3};
+  double gap_ = 0;
+};
+
+}  // namespace hsdc::sdc

@@ -1,0 +1,103 @@
+"""Independent truth for the tests: dense LAPACK and the public matrices."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+import hsdc
+
+ROOT = Path(__file__).resolve().parents[1]
+MATRICES = ROOT.parent / "shared" / "matrices"
+needs_matrices = pytest.mark.skipif(
+    not MATRICES.is_dir(), reason="the public matrices are not in ../shared/matrices"
+)
+
+#: Keywords that force each engine to recurse on small matrices.
+SMALL = {
+    "sdc": {"method": "sdc", "options": hsdc.SDCOptions(leaf_size=32, n_stop=96)},
+    "secular": {"method": "secular", "options": hsdc.SecularOptions(leaf_size=16)},
+    "lapack": {"method": "lapack"},
+}
+ENGINES = ("sdc", "secular")
+each_engine = pytest.mark.parametrize("method", ENGINES)
+each_method = pytest.mark.parametrize("method", list(SMALL))
+each_dtype = pytest.mark.parametrize("dtype", [float, complex])
+
+
+def normal(seed, shape, dtype=float):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_normal(shape)
+    return values + 1j * rng.standard_normal(shape) if dtype is complex else values
+
+
+def random_band(n, b, dtype=float, seed=0):
+    band = normal(seed, (b + 1, n), dtype)
+    band[-1] = band[-1].real
+    return band
+
+
+def dense_of(band):
+    """From the upper layout, entry by entry."""
+    b, n = len(band) - 1, band.shape[1]
+    a = np.zeros((n, n), band.dtype)
+    for k in range(min(b, n - 1) + 1):
+        j = np.arange(k, n)
+        a[j, j - k] = band[b - k, k:].conj()
+        a[j - k, j] = band[b - k, k:]
+    return a
+
+
+def kernel(rows, cols=None, dtype=float):
+    """A smooth matrix of norm about 1, whose off-diagonal blocks have moderate rank."""
+    x, y = np.linspace(0, 1, rows), np.linspace(0, 1, rows if cols is None else cols)
+    distance = x[:, None] - y
+    a = 1 / (1 + 40 * abs(distance)) / max(rows, len(y), 1) * 8
+    return a * np.exp(3j * distance) if dtype is complex else a
+
+
+def read_tridiagonal(name):
+    rows = np.loadtxt(MATRICES / "tridiagonal" / f"{name}.dat", skiprows=1, ndmin=2)
+    return np.array([np.roll(rows[:, 2], 1), rows[:, 1]])
+
+
+def errors_of(result, a, exact, columns=slice(None)):
+    """e_λ, e_res and e_orth, the last two over `columns`. `exact` is the whole spectrum."""
+    w, q = result
+    norm = np.abs(exact).max(initial=0) or 1.0
+    vectors = q[:, columns]
+    gram = q.H @ vectors
+    gram[np.arange(len(w))[columns], np.arange(vectors.shape[1])] -= 1
+    return (
+        np.abs(w / norm - exact / norm).max(initial=0),
+        np.linalg.norm((a / norm) @ vectors - vectors * (w[columns] / norm), axis=0).max(initial=0),
+        np.linalg.norm(gram, axis=0).max(initial=0),
+    )
+
+
+def band_eigenvalues(band):
+    if len(band) == 2 and band.dtype == float and band.shape[1] > 1:
+        return scipy.linalg.eigvalsh_tridiagonal(band[1], band[0, 1:], lapack_driver="sterf")
+    return np.linalg.eigvalsh(dense_of(band))
+
+
+def assert_accurate(result, band, tol=1e-10, exact=None, columns=slice(None)):
+    exact = band_eigenvalues(band) if exact is None else exact
+    assert result.eigenvalues.shape == exact.shape
+    errors = errors_of(result, hsdc.gallery.to_sparse(band), exact, columns)
+    assert max(errors) <= tol, errors
+
+
+def assert_recursed(result, method):
+    assert result.info.method == method
+    if method != "lapack":
+        assert any(step.kind in ("divide", "merge") for step in result.info.steps)
+
+
+def assert_close(actual, expected, tol=1e-11):
+    """Relative to the largest entry."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    scale = np.abs(expected).max(initial=0) or 1
+    assert np.abs(actual - expected).max(initial=0) <= tol * scale

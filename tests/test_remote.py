@@ -1,0 +1,89 @@
+"""hSDC on executors."""
+
+import multiprocessing
+import os
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from support import SMALL, assert_accurate, each_dtype, random_band
+
+import hsdc
+from hsdc import gallery
+
+BAND = gallery.toeplitz4(800)
+
+
+def die_once(marker, task, *arguments):
+    """Kills the first worker that runs it."""
+    try:
+        marker.touch(exist_ok=False)
+    except FileExistsError:
+        return task(*arguments)
+    os._exit(1)
+
+
+class Watched(Executor):
+    def __init__(self, executor, marker=None):
+        self.executor, self.marker, self.tasks = executor, marker, 0
+
+    def submit(self, task, *arguments):
+        self.tasks += 1
+        if self.marker and self.tasks == 3:
+            return self.executor.submit(die_once, self.marker, task, *arguments)
+        return self.executor.submit(task, *arguments)
+
+
+def process_pool():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+
+
+@each_dtype
+def test_a_process_pool_gives_the_bits_of_a_local_solve(dtype):
+    band, seen = random_band(800, 2, dtype), []
+    local = hsdc.eigh_banded(band, **SMALL["sdc"])
+    with process_pool() as pool:
+        watched = Watched(pool)
+        remote = hsdc.eigh_banded(band, executor=watched, progress=seen.append, **SMALL["sdc"])
+    assert watched.tasks >= 4
+    assert len(remote.info.steps) == len(local.info.steps)
+    assert seen == sorted(seen)
+    np.testing.assert_array_equal(remote.eigenvalues, local.eigenvalues)
+    np.testing.assert_array_equal(remote.eigenvectors[:, ::50], local.eigenvectors[:, ::50])
+
+
+def test_subsets_and_eigenvalues_alone_work_remotely():
+    with ThreadPoolExecutor(8) as pool:
+        w = hsdc.eigh_banded(
+            gallery.clement(801),
+            eigvals_only=True,
+            select="i",
+            select_range=(100, 700),
+            executor=pool,
+            **SMALL["sdc"],
+        )
+    np.testing.assert_allclose(w, np.arange(-600, 601, 2), rtol=0, atol=800e-10)
+
+
+def test_a_killed_process_is_a_clear_error(tmp_path):
+    with (
+        process_pool() as pool,
+        pytest.raises(RuntimeError, match="executor failed.*BrokenProcessPool"),
+    ):
+        hsdc.eigh_banded(BAND, executor=Watched(pool, tmp_path / "died"), **SMALL["sdc"])
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=tmp_path,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        assert_accurate(hsdc.eigh_banded(BAND, executor=client, **SMALL["sdc"]), BAND)
+        watched = Watched(client.get_executor(), tmp_path / "died")
+        assert_accurate(hsdc.eigh_banded(BAND, executor=watched, **SMALL["sdc"]), BAND)
+    assert (tmp_path / "died").exists()

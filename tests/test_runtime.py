@@ -1,0 +1,107 @@
+"""Being a guest in someone's process."""
+
+import _thread
+import multiprocessing
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import threadpoolctl
+from support import SMALL, assert_accurate, each_engine, each_method
+
+import hsdc
+from hsdc import gallery
+
+BAND = gallery.toeplitz4(600)
+LONG = {"sdc": gallery.toeplitz4(30_000), "secular": gallery.toeplitz4(300_000)}
+
+
+def fingerprint(method, workers=2):
+    w, q = hsdc.eigh_banded(BAND, workers=workers, **SMALL[method])
+    return w.tobytes() + (q @ np.ones(600)).tobytes()
+
+
+@each_method
+def test_the_same_call_gives_the_same_bits(method):
+    assert fingerprint(method) == fingerprint(method)
+
+
+@each_engine
+def test_the_engines_bits_do_not_depend_on_the_workers(method):
+    assert fingerprint(method, 1) == fingerprint(method, 5)
+
+
+def blas_threads():
+    return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+
+
+@each_engine
+def test_threads_get_the_same_bits_and_leave_the_settings_alone(method):
+    with threadpoolctl.threadpool_limits(3):
+        before, random_state = blas_threads(), np.random.get_state()[1].copy()  # noqa: NPY002
+        with ThreadPoolExecutor(4) as pool:
+            assert set(pool.map(fingerprint, [method] * 6)) == {fingerprint(method)}
+        assert blas_threads() == before
+    np.testing.assert_array_equal(np.random.get_state()[1], random_state)  # noqa: NPY002
+    assert np.float64(1e-300) * 1e-20 > 0  # subnormal numbers are no longer flushed
+
+
+@each_method
+def test_a_forked_child_solves_after_its_parent(method):
+    expected = fingerprint(method)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(fingerprint, [method]).get(120) == expected
+
+
+@each_engine
+def test_ctrl_c_stops_a_solve_and_the_next_call_works(method):
+    seen, before = [], blas_threads()
+
+    def interrupt_once_running(fraction):
+        seen.append(fraction)
+        if len(seen) == 2:
+            _thread.interrupt_main()
+
+    with pytest.raises(KeyboardInterrupt):
+        hsdc.eigh_banded(LONG[method], method=method, progress=interrupt_once_running)
+    assert seen[-1] < 0.5
+    assert blas_threads() == before
+    assert_accurate(hsdc.eigh_banded(BAND, **SMALL[method]), BAND)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space as Linux does")
+@each_engine
+def test_a_failed_allocation_in_a_worker_reaches_the_caller(method):
+    script = f"""
+        import resource, psutil, hsdc
+        hsdc.eigh_banded(hsdc.gallery.toeplitz4(2000), method={method!r})  # BLAS takes its buffers
+        def squeeze(fraction):
+            if fraction > 0:
+                resource.setrlimit(resource.RLIMIT_DATA, (2**20, -1))
+        try:
+            hsdc.eigh_banded(hsdc.gallery.toeplitz4({LONG[method].shape[1]}), method={method!r}, progress=squeeze)
+        except MemoryError:
+            resource.setrlimit(resource.RLIMIT_DATA, (-1, -1))
+            print(hsdc.eigh_tridiagonal([2, 2], [1], method={method!r}).eigenvalues)
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=300
+    )
+    assert done.stdout == "[1. 3.]\n", done.stderr
+
+
+@pytest.mark.parametrize(("method", "n"), [("sdc", 4000), ("secular", 100_000)])
+def test_progress_rises_from_zero_to_one(method, n):
+    seen = []
+    hsdc.eigh_banded(gallery.hermite(n), method=method, progress=seen.append, workers=1)
+    assert (seen[0], seen[-1]) == (0, 1)
+    assert len(seen) > 3
+    assert np.all(np.diff(seen) > 0)
+
+
+def test_progress_true_draws_a_bar(capsys):
+    hsdc.eigh_banded(BAND, progress=True)
+    assert "100%" in capsys.readouterr().err

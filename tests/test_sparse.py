@@ -1,0 +1,98 @@
+"""Sparse input."""
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from support import (
+    MATRICES,
+    SMALL,
+    assert_close,
+    each_method,
+    errors_of,
+    needs_matrices,
+    random_band,
+)
+
+import hsdc
+from hsdc import gallery
+
+
+def ring(n):
+    return sp.diags_array([1.0] * 4, offsets=[1 - n, -1, 1, n - 1], shape=(n, n))
+
+
+@each_method
+def test_a_ring_is_solved_at_bandwidth_two(method):
+    result = hsdc.eigh(ring(300), **SMALL[method])
+    exact = np.sort(2 * np.cos(2 * np.pi * np.arange(300) / 300))
+    assert max(errors_of(result, ring(300), exact)) <= 1e-10
+    if method != "lapack":
+        assert next(step.matrix_rank for step in result.info.steps if step.depth == 0) == 2
+
+
+@pytest.mark.parametrize(
+    "kind", [sp.coo_matrix, sp.csc_array, sp.lil_matrix, sp.dok_array, sp.bsr_array, sp.dia_matrix]
+)
+def test_every_format_gives_the_same_bits(kind):
+    a = ring(40).tocsr()
+    np.testing.assert_array_equal(hsdc.eigh(kind(a.astype(np.int8)))[0], hsdc.eigh(a)[0])
+
+
+def test_duplicates_add_up_without_overflow():
+    a = sp.coo_array((np.array([100, 100], np.int8), ([0, 0], [0, 0])), shape=(1, 1))
+    assert hsdc.eigh(a, eigvals_only=True).tolist() == [200]
+
+
+@each_method
+def test_components_are_solved_apart_and_the_order_is_hidden(method):
+    bands = [
+        random_band(300, 5, complex),
+        gallery.toeplitz121(280),
+        *[random_band(7, 2, seed=k) for k in range(9)],
+        np.zeros((1, 4)),
+    ]
+    order = np.random.default_rng(0).permutation(647)
+    a = sp.block_diag([gallery.to_sparse(band) for band in bands], "csr")[order][:, order]
+    exact = np.linalg.eigvalsh(a.toarray())
+    result = hsdc.eigh(a, **SMALL[method])
+    assert max(errors_of(result, a, exact)) <= 1e-10
+    assert max((step.size for step in result.info.steps), default=0) <= 300
+    w, q = hsdc.eigh(a, subset_by_index=(600, 620), **SMALL[method])
+    assert_close(w, exact[600:621], 1e-10)
+    assert_close(a @ q.toarray(), q.toarray() * w, 1e-9)
+
+
+@needs_matrices
+@pytest.mark.parametrize("method", ["auto", "sdc", "secular"])
+@pytest.mark.parametrize("name", ["mhd4800b", "bcsstk09", "bcsstk11"])
+def test_the_public_sparse_matrices(method, name):
+    a = scipy.io.mmread(MATRICES / "sparse" / f"{name}.mtx", spmatrix=False).tocsr()
+    options = hsdc.SDCOptions(n_stop=800) if method == "sdc" else None
+    result = hsdc.eigh(a, method=method, options=options)
+    exact = scipy.linalg.eigvals_banded(
+        np.array(
+            [np.pad(a.diagonal(k), (k, 0)) for k in range(sp.linalg.spbandwidth(a)[0], -1, -1)]
+        )
+    )
+    assert max(errors_of(result, a, exact, slice(None, None, 7))) <= 1e-10
+    if name == "bcsstk09" and method == "sdc":
+        assert result.info.steps[0].matrix_rank == 62  # reordering would widen it
+
+
+def test_an_unsymmetric_matrix_is_refused_with_the_entry():
+    a = ring(10).tolil()
+    a[3, 4] = 1.5
+    with pytest.raises(ValueError, match=r"a\[3, 4\] is 1.5, but a\[4, 3\] is 1.0"):
+        hsdc.eigh(a)
+    a[3, 4] = np.nan
+    with pytest.raises(ValueError, match=r"a\[3, 4\] is nan"):
+        hsdc.eigh(a)
+
+
+def test_a_matrix_that_no_order_narrows_is_refused_with_its_bandwidth():
+    n = 400_000
+    rows, cols = np.random.default_rng(0).integers(0, n, (2, 3 * n))
+    a = sp.coo_array((np.ones(3 * n), (rows, cols)), shape=(n, n))
+    with pytest.raises(MemoryError, match=r"bandwidth \d{5,} needs about"):
+        hsdc.eigh(a + a.T)
