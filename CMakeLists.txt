@@ -3,7 +3,7 @@ project(hsdc VERSION 0.1.0 LANGUAGES CXX)
 
 option(HSDC_TESTS "Build the C++ tests" OFF)
 option(HSDC_SYSTEM_LAPACK "Link the Python module to the system's LAPACK, not SciPy's" OFF)
-set(HSDC_SANITIZE "" CACHE STRING "Sanitizers for the C++ build, such as address,undefined")
+set(HSDC_SANITIZE "" CACHE STRING "Sanitizers for the C++ build, such as address;undefined")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -13,8 +13,10 @@ string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 if(HSDC_SANITIZE)
-  add_compile_options(-fsanitize=${HSDC_SANITIZE} -fno-sanitize-recover=all)
-  add_link_options(-fsanitize=${HSDC_SANITIZE})
+  set(CMAKE_CXX_FLAGS_RELEASE "-O0")  # with assertions, and quick to build
+  list(TRANSFORM HSDC_SANITIZE PREPEND -fsanitize= OUTPUT_VARIABLE sanitizers)
+  add_compile_options(${sanitizers} -fno-sanitize-recover=all)
+  add_link_options(${sanitizers})
 endif()
 
 include(GNUInstallDirs)

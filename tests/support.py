@@ -1,5 +1,6 @@
 """Independent truth for the tests: dense LAPACK and the public matrices."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,12 @@ def assert_close(actual, expected, tol=1e-11):
     assert actual.shape == expected.shape
     scale = np.abs(expected).max(initial=0) or 1
     assert np.abs(actual - expected).max(initial=0) <= tol * scale
+
+
+def die_once(marker, task, *arguments):
+    """Kills the first worker that runs it. It is here so that workers can import it."""
+    try:
+        marker.touch(exist_ok=False)
+    except FileExistsError:
+        return task(*arguments)
+    os._exit(1)

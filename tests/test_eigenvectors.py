@@ -84,8 +84,8 @@ KEYS = [
 @pytest.mark.parametrize("key", KEYS, ids=range(len(KEYS)))
 def test_indexing_follows_numpy(method, dtype, key):
     (_, q), dense, _ = solved(method, dtype)
-    assert_close(q[key], dense[key], 1e-10)
-    assert_close(q.H[key], dense.conj().T[key], 1e-10)
+    np.testing.assert_allclose(q[key], dense[key], rtol=0, atol=1e-11, strict=True)
+    np.testing.assert_allclose(q.H[key], dense.conj().T[key], rtol=0, atol=1e-11, strict=True)
 
 
 @each_method

@@ -1,26 +1,16 @@
 """hSDC on executors."""
 
 import multiprocessing
-import os
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import SMALL, assert_accurate, each_dtype, random_band
+from support import SMALL, assert_accurate, die_once, each_dtype, random_band
 
 import hsdc
 from hsdc import gallery
 
 BAND = gallery.toeplitz4(800)
-
-
-def die_once(marker, task, *arguments):
-    """Kills the first worker that runs it."""
-    try:
-        marker.touch(exist_ok=False)
-    except FileExistsError:
-        return task(*arguments)
-    os._exit(1)
 
 
 class Watched(Executor):
@@ -68,7 +58,7 @@ def test_subsets_and_eigenvalues_alone_work_remotely():
 def test_a_killed_process_is_a_clear_error(tmp_path):
     with (
         process_pool() as pool,
-        pytest.raises(RuntimeError, match="executor failed.*BrokenProcessPool"),
+        pytest.raises(RuntimeError, match=r"executor failed.*BrokenProcessPool"),
     ):
         hsdc.eigh_banded(BAND, executor=Watched(pool, tmp_path / "died"), **SMALL["sdc"])
 

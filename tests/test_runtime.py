@@ -77,12 +77,13 @@ def test_ctrl_c_stops_a_solve_and_the_next_call_works(method):
 def test_a_failed_allocation_in_a_worker_reaches_the_caller(method):
     script = f"""
         import resource, psutil, hsdc
-        hsdc.eigh_banded(hsdc.gallery.toeplitz4(2000), method={method!r})  # BLAS takes its buffers
+        hsdc.eigh_banded(hsdc.gallery.toeplitz4(2000), method={method!r}, workers=2)  # warm up
         def squeeze(fraction):
             if fraction > 0:
                 resource.setrlimit(resource.RLIMIT_DATA, (2**20, -1))
+        band = hsdc.gallery.toeplitz4({LONG[method].shape[1]})
         try:
-            hsdc.eigh_banded(hsdc.gallery.toeplitz4({LONG[method].shape[1]}), method={method!r}, progress=squeeze)
+            hsdc.eigh_banded(band, method={method!r}, progress=squeeze, workers=2)
         except MemoryError:
             resource.setrlimit(resource.RLIMIT_DATA, (-1, -1))
             print(hsdc.eigh_tridiagonal([2, 2], [1], method={method!r}).eigenvalues)

@@ -1,13 +1,12 @@
 find_package(pybind11 CONFIG REQUIRED)
 
+if(HSDC_SYSTEM_LAPACK)
+  set(lapack system_lapack.cpp)
+else()
+  set(lapack scipy_lapack.cpp)
+endif()
 # Longest to compile first, so that the build does not end on one busy core.
-pybind11_add_module(_core NO_EXTRAS sdc_complex.cpp sdc_real.cpp hodlr_complex.cpp hodlr_real.cpp
-                    secular.cpp module.cpp)
+pybind11_add_module(_core NO_EXTRAS complex.cpp real.cpp module.cpp ${lapack})
 target_link_libraries(_core PRIVATE hsdc)
 target_compile_options(_core PRIVATE -Wall -Wextra)
-if(HSDC_SYSTEM_LAPACK)
-  target_compile_definitions(_core PRIVATE HSDC_SYSTEM_LAPACK)
-else()
-  target_sources(_core PRIVATE scipy_lapack.cpp)
-endif()
 install(TARGETS _core DESTINATION hsdc)

@@ -57,19 +57,20 @@ py::array_t<T> to_array(std::vector<T> values) {
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-/// Adds `pack` and `unpack`, between an object and its archive. `Io` has static `write` and `read`.
-template <class Io, class T>
+/// Adds `pack` and `unpack`, between an object and its archive. Argument lookup finds `write`
+/// and `read` in hsdc::io.
+template <class T>
 void def_archive(py::class_<T>& type) {
   type.def("pack", [](const T& self) {
     io::Writer out;
-    Io::write(out, self);
+    write(out, self);
     return py::make_tuple(to_array(std::move(out.integers)), to_array(std::move(out.numbers)));
   });
   type.def_static("unpack", [](const Array<std::int64_t>& integers, const Array<double>& numbers) {
     io::Reader in({integers.data(), static_cast<std::size_t>(integers.size())},
                   {numbers.data(), static_cast<std::size_t>(numbers.size())});
     T self;
-    Io::read(in, self);
+    read(in, self);
     in.expect_end();
     return self;
   });
@@ -92,12 +93,14 @@ py::class_<Factors> def_factors(py::module_& module, const char* name) {
 /// One row for each step, with the columns that hsdc._info names.
 Matrix<double> step_table(const std::vector<Step>& steps);
 
-void load_scipy_lapack();
+/// Makes BLAS and LAPACK ready, and returns where they come from.
+const char* load_lapack();
 
 template <class S>
 void bind_hodlr(py::module_& module);
 template <class S>
 void bind_sdc(py::module_& module);
+template <class S>
 void bind_secular(py::module_& module);
 
 }  // namespace hsdc::bindings

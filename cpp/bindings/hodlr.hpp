@@ -13,11 +13,6 @@
 
 namespace hsdc::bindings {
 
-struct HodlrIo {
-  static void write(io::Writer& out, const auto& self) { io::write(out, self); }
-  static void read(io::Reader& in, auto& self) { io::read(in, self); }
-};
-
 /// A read-only view that keeps `owner` alive.
 template <class S>
 py::array borrow(const Matrix<S>& a, const py::handle& owner) {
@@ -173,7 +168,7 @@ void bind_hodlr(py::module_& module) {
   def_constructors(type);
   def_arithmetic(type);
   def_factorisations(type);
-  def_archive<HodlrIo>(type);
+  def_archive(type);
 }
 
 }  // namespace hsdc::bindings

@@ -3,6 +3,7 @@
 #include "hsdc/banded/generate.hpp"
 #include "hsdc/hodlr/partition.hpp"
 #include "hsdc/sdc/settings.hpp"
+#include "hsdc/secular/kernels.hpp"
 
 namespace hsdc::bindings {
 
@@ -76,12 +77,8 @@ void bind_settings(py::module_& module) {
 PYBIND11_MODULE(_core, module) {
   using namespace hsdc;
   using namespace hsdc::bindings;
-#ifdef HSDC_SYSTEM_LAPACK
-  module.attr("lapack_source") = "system";
-#else
-  load_scipy_lapack();
-  module.attr("lapack_source") = "scipy";
-#endif
+  module.attr("lapack_source") = load_lapack();
+  module.attr("vector_kernels") = secular::available_kernels().front().name;
   const auto& error = py::register_exception<NumericalError>(
       module, "NumericalError", py::module_::import("numpy.linalg").attr("LinAlgError"));
   error.attr("__module__") = "hsdc";
@@ -93,6 +90,7 @@ PYBIND11_MODULE(_core, module) {
   bind_hodlr<Complex>(module);
   bind_sdc<double>(module);
   bind_sdc<Complex>(module);
-  bind_secular(module);
+  bind_secular<double>(module);
+  bind_secular<Complex>(module);
   module.def("band_with_spectrum", threaded(&band_with_spectrum));
 }

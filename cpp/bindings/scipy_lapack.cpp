@@ -16,7 +16,7 @@ std::map<std::string, fortran::Routine>& routines() {
 
 }  // namespace
 
-void bindings::load_scipy_lapack() {
+const char* bindings::load_lapack() {
   for (const char* name : {"scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"}) {
     const py::dict capsules = py::module_::import(name).attr("__pyx_capi__");
     for (const auto& [key, value] : capsules) {
@@ -32,6 +32,7 @@ void bindings::load_scipy_lapack() {
       routines()[routine] = reinterpret_cast<fortran::Routine>(capsule.get_pointer());
     }
   }
+  return "scipy";
 }
 
 fortran::Routine fortran::find(const std::string& name) {

@@ -7,11 +7,6 @@
 
 namespace hsdc::bindings {
 
-struct SdcIo {
-  static void write(io::Writer& out, const auto& self) { io::write(out, self); }
-  static void read(io::Reader& in, auto& self) { io::read(in, self); }
-};
-
 template <class S>
 void bind_sdc(py::module_& module) {
   using Solution = sdc::Solution<S>;
@@ -20,7 +15,7 @@ void bind_sdc(py::module_& module) {
   using Settings = const sdc::Settings&;
 
   auto factors = def_factors<S, sdc::FactorTree<S>>(module, "SdcFactors");
-  def_archive<SdcIo>(factors);
+  def_archive(factors);
 
   py::class_<Subproblem> subproblem(module, class_name<S>("Subproblem").c_str());
   subproblem
@@ -30,7 +25,7 @@ void bind_sdc(py::module_& module) {
       .def("solve", threaded(+[](Subproblem& self, bool defer) {
              return sdc::solve(std::move(self), defer);
            }));
-  def_archive<SdcIo>(subproblem);
+  def_archive(subproblem);
 
   py::class_<Solution> solution(module, class_name<S>("SdcSolution").c_str());
   solution
@@ -46,7 +41,7 @@ void bind_sdc(py::module_& module) {
       .def("take", [](Solution& self) {
         return std::tuple(std::move(self.values), std::move(self.vectors), step_table(self.steps));
       });
-  def_archive<SdcIo>(solution);
+  def_archive(solution);
 
   py::class_<Slice>(module, class_name<S>("Slice").c_str())
       .def_static("of_band", threaded(+[](Matrix<S> bands, double shift) {

@@ -16,8 +16,8 @@
 #define HSDC_ROUTINES(X)                                                                \
   X(dgemm) X(dsyrk) X(dtrsm) X(dgeqrt) X(dlarfb) X(dpotrf) X(dpstrf) X(dgetrf) X(dgetri) \
   X(zgemm) X(zherk) X(ztrsm) X(zgeqrt) X(zlarfb) X(zpotrf) X(zpstrf) X(zgetrf) X(zgetri) \
-  X(dsytrf) X(dsytri) X(dsyevd) X(dgbtrf) X(dgbtrs) X(dgesvd)                                        \
-  X(zhetrf) X(zhetri) X(zheevd) X(zgbtrf) X(zgbtrs) X(zgesvd)
+  X(dgemv) X(dsytrf) X(dsytri) X(dsyevd) X(dgbtrf) X(dgbtrs) X(dgesvd)                                        \
+  X(zgemv) X(zhetrf) X(zhetri) X(zheevd) X(zgbtrf) X(zgbtrs) X(zgesvd)
 // clang-format on
 
 extern "C" {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import os
 import threading
@@ -72,6 +73,16 @@ def require_memory(size: float, purpose: str) -> None:
         )
 
 
+def _set_threads(library: Any, count: int) -> None:
+    """From 3.8, threadpoolctl ignores all but one Python thread for OpenBLAS. Any may call hsdc."""
+    if library.internal_api == "openblas" and library.threading_layer != "openmp":
+        for prefix, suffix in itertools.product(("", "scipy_"), ("", "64_", "_64")):
+            if setter := getattr(library.dynlib, f"{prefix}openblas_set_num_threads{suffix}", None):
+                setter(count)
+                return
+    library.set_num_threads(count)
+
+
 class _BlasThreads:
     """The BLAS thread count is process-wide, so concurrent callers share one setting.
 
@@ -100,7 +111,7 @@ class _BlasThreads:
         for library, found in zip(self._libraries, self._found, strict=True):
             wanted = min(self._requests.values(), default=found)
             if library.num_threads != wanted:
-                library.set_num_threads(wanted)
+                _set_threads(library, wanted)
         if not self._requests:
             self._found = []
 

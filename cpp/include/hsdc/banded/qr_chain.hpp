@@ -9,8 +9,8 @@
 
 namespace hsdc {
 
-/// Q₁ Q₂ᴴ restricted to a run of rows, as a link in a chain. For links i < j the block (i, j) is
-///     leftᵢ · passᵢ₊₁ ⋯ passⱼ₋₁ · rightⱼᴴ,    of rank at most 2b.
+/// A matrix restricted to a run of rows, as a link in a chain. For links i < j the block (i, j) is
+///     leftᵢ · passᵢ₊₁ ⋯ passⱼ₋₁ · rightⱼᴴ,    of rank at most 4b.
 template <class S>
 struct ChainLink {
   Matrix<S> diagonal;
@@ -19,8 +19,10 @@ struct ChainLink {
   Matrix<S> right;
 };
 
-/// Q₁ Q₂ᴴ as one link for each run of `sizes` rows. Only orthogonal transforms enter, which is what
-/// lets the step resolve gaps near the machine precision.
+/// The Hermitian part of Q₁ Q₂ᴴ, as one link for each run of `sizes` rows. Only orthogonal
+/// transforms enter, which is what lets the step resolve gaps near the machine precision. The
+/// computed product is far from Hermitian on the eigenvectors nearest 0; averaging keeps that error
+/// among them, where it is harmless, while mirroring one triangle would spread it.
 ///
 /// Each stage takes its rows of s X and of I, with at most 2b rows carried over from the stage
 /// before, and triangularises them. Columns that no later row touches are then done.
@@ -57,11 +59,19 @@ std::vector<ChainLink<S>> qr_chain(const Band<S>& x, double s, const Indices& si
     const Index out = gram.rows();
     Matrix<S> weighted = q;
     weighted.rightCols(out) = product(q.rightCols(out), gram);
-    links[j] = {.diagonal = product(weighted.topRows(m), adjoint(q.bottomRows(m))),
-                .left = q.topRightCorner(m, out),
-                .pass = q.block(m, q.cols() - out, in, out),
-                .right = product(q.bottomRows(m), adjoint(weighted.middleRows(m, in)))};
-    gram = product(weighted.middleRows(m, in), adjoint(q.middleRows(m, in)));
+    const auto carried = weighted.middleRows(m, in);
+    const Matrix<S> diagonal = product(weighted.topRows(m), adjoint(q.bottomRows(m)));
+    ChainLink<S>& link = links[j];
+    link = {(diagonal + diagonal.adjoint()) / 2, Matrix<S>(m, 2 * out),
+            Matrix<S>::Zero(2 * in, 2 * out), Matrix<S>(m, 2 * in)};
+    for (const Index half : {0, 1}) {  // Q₁ Q₂ᴴ, then Q₂ Q₁ᴴ
+      const Index own = half * (m + in);
+      link.left.middleCols(half * out, out) = q.block(own, q.cols() - out, m, out) / 2;
+      link.pass.block(half * in, half * out, in, out) = q.block(m, q.cols() - out, in, out);
+      link.right.middleCols(half * in, in) =
+          product(q.middleRows(m + in - own, m), adjoint(carried));
+    }
+    gram = product(carried, adjoint(q.middleRows(m, in)));
   }
   return links;
 }

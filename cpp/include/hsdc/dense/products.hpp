@@ -81,6 +81,24 @@ namespace detail {
 /// a cancellation is noticed. Smaller halves would pay too much for packing the shared operand.
 inline constexpr double gemm_task_work = 3e7;
 
+/// GEMM would pack the whole matrix for the sake of one vector, which takes longer than the
+/// product.
+template <class S>
+bool try_gemv(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, Index stride) {
+  static const auto routine = fortran::find<S>("gemv");
+  const auto gemv = [&](const Operand<S>& m, const S* x, Index x_step, Index c_step) {
+    const bool stored = m.op == Op::none;
+    fortran::call(routine, static_cast<char>(m.op), stored ? m.rows : m.cols,
+                  stored ? m.cols : m.rows, alpha, m.data, m.stride, x, x_step, beta, c, c_step);
+    return true;
+  };
+  if (b.cols == 1 && b.op == Op::none) return gemv(a, b.data, 1, 1);
+  const bool transposable = !is_complex<S> || b.op != Op::adjoint;
+  if (a.rows == 1 && a.op == Op::none && transposable)
+    return gemv(transposed(b), a.data, a.stride, stride);
+  return false;
+}
+
 template <class S>
 void gemm(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, Index stride) {
   const Index m = a.rows;
@@ -100,6 +118,7 @@ void gemm(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, Index
     }
     return;
   }
+  if (a.cols > 0 && try_gemv(alpha, a, b, beta, c, stride)) return;
   static const auto routine = fortran::find<S>("gemm");
   fortran::call(routine, static_cast<char>(a.op), static_cast<char>(b.op), m, n, a.cols, alpha,
                 a.data, a.stride, b.data, b.stride, beta, c, stride);

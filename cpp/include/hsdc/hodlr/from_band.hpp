@@ -29,8 +29,7 @@ struct BandFunction {
   const BandResolvents& resolvents;
   double threshold;
 
-  /// The block on `partition` that starts at row `first`. Ranks grow slowly with the size of a
-  /// block, so the children come first and their ranks predict the node's.
+  /// The block on `partition` that starts at row `first`.
   Hodlr<double> operator()(const Partition& partition, Index first) const {
     if (partition.is_leaf()) {
       const Index n = partition.rows;
@@ -41,23 +40,20 @@ struct BandFunction {
     const Index rows = partition.children[0].rows;
     const Index cols = partition.children[1].rows;
     const Index cut = first + rows;
-    std::array<Hodlr<double>, 2> children;
-    parallel([&] { children[0] = (*this)(partition.children[0], first); },
-             [&] { children[1] = (*this)(partition.children[1], cut); });
-
-    Matrix<Complex> left;
-    Matrix<Complex> conj_right;
-    parallel([&] { left = resolvents.left_factor(cut, rows); },
-             [&] { conj_right = resolvents.right_factor(cut, cols, f.weights).conjugate(); });
-    const Index height = std::min(a.bandwidth(), rows);
-    const Matrix<double> corner = a.block(cut - height, cut, height, std::min(a.bandwidth(), cols));
-    Sum<double> upper(rows, cols);
-    upper.add(real_columns(left), real_columns(conj_right))
-        .add_dense(corner, f.slope, rows - height, 0);
-    const Index expected_rank =
-        children[0].is_leaf() ? 16 + 8 * a.bandwidth() : children[0].off[0].rank() * 6 / 5 + 2;
-    LowRank<double> block = truncate(upper, threshold, expected_rank);
-    return Hodlr<double>::join(std::move(children[0]), std::move(children[1]), std::move(block));
+    const auto child = [&](int i) { return (*this)(partition.children[i], first + i * rows); };
+    return join_truncating(child, 16 + 8 * a.bandwidth(), [&](Index expected_rank) {
+      Matrix<Complex> left;
+      Matrix<Complex> conj_right;
+      parallel([&] { left = resolvents.left_factor(cut, rows); },
+               [&] { conj_right = resolvents.right_factor(cut, cols, f.weights).conjugate(); });
+      const Index height = std::min(a.bandwidth(), rows);
+      const Matrix<double> corner =
+          a.block(cut - height, cut, height, std::min(a.bandwidth(), cols));
+      Sum<double> upper(rows, cols);
+      upper.add(real_columns(left), real_columns(conj_right))
+          .add_dense(corner, f.slope, rows - height, 0);
+      return truncate(upper, threshold, expected_rank);
+    });
   }
 };
 

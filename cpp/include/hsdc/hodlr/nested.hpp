@@ -34,18 +34,21 @@ Nested<S> nest(const Hodlr<S>& a, View<S> z, double threshold) {
   parallel([&] { node.children[0] = nest(a.children[0], z.topRows(block.rows()), threshold); },
            [&] {
              auto below = z.bottomRows(block.cols());
-             const RealVector norms = block.u.colwise().norm();
-             Matrix<S> stacked(block.cols(), z.cols() + block.rank());
+             const RealVector u_norms = block.u.colwise().norm();
+             const RealVector norms = u_norms.cwiseProduct(block.v.colwise().norm().transpose());
+             // The last columns are the least, and a loose threshold can drop them unseen.
+             const Index rank = rank_above(Matrix<double>(norms), threshold / 4);
+             Matrix<S> stacked(block.cols(), z.cols() + rank);
              stacked.leftCols(z.cols()) = below;
-             stacked.rightCols(block.rank()) = block.v * norms.asDiagonal();
+             stacked.rightCols(rank) = block.v.leftCols(rank) * u_norms.head(rank).asDiagonal();
              auto [basis, coefficients] =
                  truncate(Sum<S>(stacked.rows(), stacked.cols()).add_dense(stacked), threshold,
-                          block.rank() * 9 / 8 + 2);
+                          rank * 9 / 8 + 2);
              node.transfer = coefficients.topRows(z.cols()).adjoint();
-             for (Index j = 0; j < block.rank(); ++j) {
-               if (norms(j) > 0) coefficients.row(z.cols() + j) /= norms(j);
+             for (Index j = 0; j < rank; ++j) {
+               if (u_norms(j) > 0) coefficients.row(z.cols() + j) /= u_norms(j);
              }
-             node.u = product(block.u, coefficients.bottomRows(block.rank()));
+             node.u = product(block.u.leftCols(rank), coefficients.bottomRows(rank));
              node.v = std::move(basis);
              node.children[1] = nest(a.children[1], node.v, threshold);
              multiply_add(below, 1, node.v, node.transfer, 0);

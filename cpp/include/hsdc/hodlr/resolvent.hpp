@@ -15,6 +15,29 @@ inline Operand<double> real_columns(const Matrix<Complex>& rows) {
   return adjoint(as_real(operand(rows)));
 }
 
+/// Inverts a complex symmetric matrix with a definite imaginary part, by the 2×2 block formula.
+/// That is nearly all GEMM, and twice as fast as LAPACK on a leaf.
+inline void invert_symmetric(View<Complex> a) {
+  constexpr Index smallest_split = 32;
+  if (a.rows() <= smallest_split) {
+    const Matrix<Complex> g = inverse<Complex>(a);
+    a = (g + g.transpose()) / 2;
+    return;
+  }
+  const Index m = a.rows() / 2;
+  const Index n = a.rows() - m;
+  auto first = a.topLeftCorner(m, m);
+  auto second = a.bottomRightCorner(n, n);
+  auto upper = a.topRightCorner(m, n);
+  invert_symmetric(first);
+  const Matrix<Complex> y = product(first, upper);
+  multiply_add(second, -1, transposed(upper), y);
+  invert_symmetric(second);
+  multiply_add(upper, -1, y, second, 0);
+  multiply_add(first, -1, upper, transposed(y));
+  a.bottomLeftCorner(n, m) = upper.transpose();
+}
+
 /// What one pole adds at a node. For G = (A − iσI)⁻¹, with y = (L₂₁ / v) L₁₁⁻¹ and w = vᐟ G₂₂,
 ///     G₁₂ = −yᐟ w    and    G₁₁ = (A₁₁ − iσI)⁻¹ + yᐟ (w v) y.
 template <class S>
@@ -56,6 +79,18 @@ class PoleTerms {
   std::array<Matrix<Complex>, sides> wvy_;
 };
 
+/// Builds a Hermitian node from `child(i)` and then `upper(expected_rank)`. Ranks grow slowly with
+/// the size of a block, so the children's predict the node's; `guess` serves where they are leaves.
+template <class Child, class Upper>
+auto join_truncating(const Child& child, Index guess, const Upper& upper) {
+  using Node = decltype(child(0));
+  std::array<Node, 2> children;
+  parallel([&] { children[0] = child(0); }, [&] { children[1] = child(1); });
+  const Index below = std::max(children[0].off[0].rank(), children[1].off[0].rank());
+  auto block = upper(below > 0 ? below * 9 / 8 + 2 : guess);
+  return Node::join(std::move(children[0]), std::move(children[1]), std::move(block));
+}
+
 /// f(A) + pending at one node, given the factorisation for each pole.
 template <class S>
 Hodlr<S> sum_resolvents(const std::vector<const ShiftedLdl<S>*>& factors, const OddRational& f,
@@ -88,9 +123,9 @@ Hodlr<S> sum_resolvents(const std::vector<const ShiftedLdl<S>*>& factors, const 
     for (const ShiftedLdl<S>* factor : factors) below.push_back(&factor->child(i));
     return sum_resolvents<S>(below, f, diagonal[i], threshold, growth);
   };
-  const auto expected_rank = static_cast<Index>(growth * static_cast<double>(a.v.cols()));
-  return build_node<S>(Fill::hermitian, child,
-                       [&](int /*upper*/) { return truncate(upper, threshold, expected_rank); });
+  const auto guess = static_cast<Index>(growth * static_cast<double>(a.v.cols()));
+  return join_truncating(
+      child, guess, [&](Index expected_rank) { return truncate(upper, threshold, expected_rank); });
 }
 
 }  // namespace detail
@@ -100,7 +135,11 @@ template <class S>
 Ldl<S, Pivots::shifted> factor_shifted(const Nested<S>& a, double sigma) {
   return {a, [&](Matrix<Complex>& schur) {
             schur.diagonal().array() -= Complex(0, sigma);
-            schur = inverse(std::move(schur));
+            if constexpr (is_complex<S>) {
+              schur = inverse(std::move(schur));
+            } else {
+              detail::invert_symmetric(schur);
+            }
           }};
 }
 

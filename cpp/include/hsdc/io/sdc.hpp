@@ -16,9 +16,9 @@ void write_basis(Writer& out, const sdc::RotatedBasis<S>& basis) {
   for (const Matrix<S>& w : basis.rotation.w) out.matrix(w);
   for (const int i : {0, 1}) {
     out.indices(basis.rotation.sides[i]);
-    write(out, basis.r[i]);
+    write(out, basis.r[i].expanded());
   }
-  write(out, basis.c);
+  write(out, basis.c.expanded());
 }
 
 template <class S>
@@ -37,15 +37,17 @@ sdc::RotatedBasis<S> read_rotated(Reader& in, Index n) {
     rows += w.rows();
   }
   Indices all;
+  Hodlr<S> factor;
   for (const int i : {0, 1}) {
     const Indices& side = basis.rotation.sides[i] = in.indices<Index>(n);
     all.insert(all.end(), side.begin(), side.end());
-    read(in, basis.r[i]);
-    Reader::expect(
-        basis.r[i].rows() == length(side) && view(basis.r[i]).partition().has_square_blocks(),
-        "a triangular factor has the wrong shape");
+    read(in, factor);
+    Reader::expect(factor.rows() == length(side) && view(factor).partition().has_square_blocks(),
+                   "a triangular factor has the wrong shape");
+    basis.r[i] = Compact<S>(factor);
   }
-  read(in, basis.c);
+  read(in, factor);
+  basis.c = Compact<S>(factor);
   Reader::expect(rows == n && length(all) == n && are_distinct(all) &&
                      basis.c.rows() == basis.r[0].rows() && basis.c.cols() == basis.r[1].rows(),
                  "a basis does not fit its block");

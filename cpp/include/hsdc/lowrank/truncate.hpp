@@ -97,6 +97,14 @@ template <class S>
 LowRank<S> truncate(const Sum<S>& b, double threshold, Index expected_rank) {
   if (b.rank_bound() == 0) return LowRank<S>::zero(b.rows(), b.cols());
   checkpoint();
+  // Many terms on a block not much larger than its rank: adding them up once beats sampling them.
+  const Index entries = b.rows() * b.cols();
+  const Index passes = 2 * (expected_rank + 2 * detail::confirming_samples);
+  if (b.product_cost() * passes >
+      entries * (b.product_cost() / (b.rows() + b.cols()) + passes + 16)) {
+    const Matrix<S> dense = b.dense();
+    return truncate(Sum<S>(b.rows(), b.cols()).add_dense(dense), threshold, expected_rank);
+  }
   const auto [q, scale] = detail::find_range(b, threshold, expected_rank);
   if (scale == 0) return LowRank<S>::zero(b.rows(), b.cols());
   Matrix<S> w = Matrix<S>::Zero(b.cols(), q.cols());

@@ -79,16 +79,21 @@ Division<S> divide_by_rotation(Hermitian<S> a, Hermitian<S> projector, const Thr
   }
   projector = rotate(projector, basis.rotation.w);
   a = rotate(a, basis.rotation.w);
-  basis.c = coarsen(submatrix(view(projector), sides[0], sides[1]), leaf_size);
+  const auto compact = [&](Hodlr<S> factor) {
+    round_tails(factor, thresholds.basis / 2);
+    return Compact<S>(factor);
+  };
+  basis.c = compact(coarsen(submatrix(view(projector), sides[0], sides[1]), leaf_size));
 
   const std::array<Hermitian<S>, 2> projectors{projector, complement(std::move(projector))};
+  std::array<Hodlr<S>, 2> r;
   std::array<double, 2> conditions{};
   std::array streams{random.fork(), random.fork()};
   parallel_for(0, 2, [&](Index i) {
     Hodlr<S> gram = submatrix(view(projectors[i]), sides[i], sides[i], Fill::hermitian);
-    basis.r[i] = cholesky(Hermitian<S>{coarsen(std::move(gram), leaf_size, Fill::hermitian)},
-                          thresholds.basis);
-    conditions[i] = estimate_condition(basis.r[i], streams[i]);
+    r[i] = cholesky(Hermitian<S>{coarsen(std::move(gram), leaf_size, Fill::hermitian)},
+                    thresholds.basis);
+    conditions[i] = estimate_condition(r[i], streams[i]);
   });
   step.condition = std::max(conditions[0], conditions[1]);
   step.phases.basis += watch.lap();
@@ -99,8 +104,9 @@ Division<S> divide_by_rotation(Hermitian<S> a, Hermitian<S> projector, const Thr
     Hodlr<S> h =
         multiply(view(submatrix(view(projectors[i]), sides[i], all)),
                  view(submatrix(view(a), all, sides[i])), thresholds.matrix, Fill::hermitian);
-    blocks[i] = reduce(Hermitian<S>{coarsen(std::move(h), leaf_size, Fill::hermitian)}, basis.r[i],
+    blocks[i] = reduce(Hermitian<S>{coarsen(std::move(h), leaf_size, Fill::hermitian)}, r[i],
                        thresholds.matrix);
+    basis.r[i] = compact(std::move(r[i]));
   });
   step.phases.project += watch.lap();
   return {{std::move(basis)}, std::move(blocks)};

@@ -5,6 +5,7 @@
 
 #include "hsdc/sdc/divide.hpp"
 #include "hsdc/sdc/eigenvectors.hpp"
+#include "hsdc/sdc/tuning.hpp"
 
 namespace hsdc::sdc {
 
@@ -103,11 +104,12 @@ class Recursion {
     if (settings_.adaptive && a.bandwidth() == 0) {
       return cluster(a.bands().row(0).real().transpose(), branch, step);
     }
-    const bool may_split = settings_.adaptive && n > std::min(smallest_split, settings_.n_stop);
+    const Index stop = n_stop(a.bandwidth(), true, settings_);
+    const bool may_split = settings_.adaptive && n > std::min(smallest_split, stop);
     if (const Index cut = may_split ? negligible_cut(a, context_.negligible) : 0; cut > 0) {
       return split(std::array{a.segment(0, cut), a.segment(cut, n - cut)}, branch, step);
     }
-    if (n <= settings_.n_stop) return dense(a.block(0, 0, n, n), branch, step);
+    if (n <= stop) return dense(a.block(0, 0, n, n), branch, step);
     Hermitian<S> matrix = from_band(a, Partition::balanced(n, n, settings_.leaf_size));
     return conquer({std::move(matrix), std::move(a)}, branch, step);
   }
@@ -121,7 +123,8 @@ class Recursion {
           std::array{Hermitian<S>{std::move(halves[0])}, Hermitian<S>{std::move(halves[1])}},
           branch, step);
     }
-    if (a.size() <= settings_.n_stop) return dense(to_dense(view(a)), branch, step);
+    if (a.size() <= n_stop(a.rank(), false, settings_))
+      return dense(to_dense(view(a)), branch, step);
     return conquer({std::move(a)}, branch, step);
   }
 
@@ -141,7 +144,7 @@ class Recursion {
     }
     step.kind = StepKind::divide;
     const double estimating = step.phases.shift = watch.lap();
-    const Request wanted = request(branch, a.size());
+    const Request wanted = request(branch, a);
     Division<S> division = divide(a, spectrum, wanted, settings_, branch.random, step);
     step.time = estimating + watch.lap();
     branch.work -= wanted.work;
@@ -156,9 +159,11 @@ class Recursion {
   }
 
   /// The errors of the steps on a path through the tree add up, so they share the budget.
-  Request request(const Branch& branch, Index n) const {
-    const double levels =
-        std::ceil(std::log2(static_cast<double>(n) / static_cast<double>(settings_.n_stop)));
+  Request request(const Branch& branch, const Operator<S>& a) const {
+    const Index rank = a.matrix.rank();
+    const Index stop = n_stop(a.band ? subproblem_rank(rank) : rank, false, settings_);
+    const double levels = std::max(
+        std::ceil(std::log2(static_cast<double>(a.size()) / static_cast<double>(stop))), 1.0);
     const Errors& budget = branch.budget;
     const double work = branch.work / (levels + 0.5);
     if (!settings_.adaptive) return {budget, budget, branch.window, work};

@@ -1,6 +1,7 @@
 // Rotated selection: bases of both invariant subspaces that never miss a column.
 #pragma once
 
+#include "hsdc/hodlr/compact.hpp"
 #include "hsdc/hodlr/congruence.hpp"
 #include "hsdc/hodlr/ldl.hpp"
 #include "hsdc/sdc/pivoted_basis.hpp"
@@ -15,20 +16,26 @@ struct Rotation {
 };
 
 /// Eliminates through Π from left to right. A leaf's Schur complement W diag(s) Wᴴ has its s in
-/// [0, 1]. Columns with s > ½ go to the lower side with the pivot s, the others to the upper side
-/// with the pivot s − 1. What remains is again an orthogonal projector, so the counts come out
-/// exactly, and no pivot is smaller than ½.
+/// [0, 1]. Columns with s above a cut near ½ go to the lower side with the pivot s, the others to
+/// the upper side with the pivot s − 1. What remains is again an orthogonal projector, so the
+/// counts come out exactly, and no pivot is small.
+///
+/// The cut varies from leaf to leaf. Where each leaf holds nearly a whole number of states, a fixed
+/// cut rounds the same way over long stretches, and the condition number grows from 2 to 30.
 template <class S>
 Rotation<S> rotated_selection(const Hermitian<S>& projector) {
   // The outcome only has to be well conditioned, so a rough copy of Π serves.
   constexpr double rough = 1e-3;
+  constexpr double dither = 0.2;
   const Nested<S> nested = nest(projector, rough);
   Rotation<S> rotation;
   Index column = 0;
   const Ldl<S> sweep(nested, [&](Matrix<S>& schur) {
     auto [s, w] = eigh(std::move(schur));
+    const double turn = std::numbers::phi * static_cast<double>(rotation.w.size());
+    const double cut = 0.5 + dither * (2 * std::fmod(turn + 0.5, 1.0) - 1);
     for (double& pivot : s) {
-      const bool lower = pivot > 0.5;
+      const bool lower = pivot > cut;
       rotation.sides[lower ? 0 : 1].push_back(column++);
       if (!lower) pivot -= 1;
     }
@@ -45,15 +52,17 @@ Rotation<S> rotated_selection(const Hermitian<S>& projector) {
 template <class S>
 struct RotatedBasis {
   Rotation<S> rotation;
-  std::array<Hodlr<S>, 2> r{};
-  Hodlr<S> c{};
+  std::array<Compact<S>, 2> r{};
+  Compact<S> c{};
 
   Matrix<S> apply(const ConstView<S>& x) const {
     Matrix<S> y(x.rows(), x.cols());
     for_sides(x, [&](int i) {
-      const Matrix<S> other = solve(Triangle::upper, view(r[1 - i]), part(x, 1 - i));
-      Matrix<S> rows = times(view(r[i]).adjoint(), part(x, i));
-      apply_add(rows, i == 0 ? -1 : 1, coupling(i), other);
+      Matrix<S> other = part(x, 1 - i);
+      r[1 - i].solve_in_place(Op::none, other);
+      Matrix<S> rows = Matrix<S>::Zero(r[i].rows(), x.cols());
+      r[i].apply_add(rows, 1, Op::adjoint, part(x, i));
+      c.apply_add(rows, i == 0 ? -1 : 1, coupling(i), other);
       for (Index j = 0; j < x.cols(); ++j) y.col(j)(rotation.sides[i]) = rows.col(j);
     });
     return times<S>(rotation.w, Op::none, y);
@@ -65,9 +74,9 @@ struct RotatedBasis {
     for_sides(x, [&](int i) {
       auto rows = part(x, i);
       rows.setZero();
-      apply_add(rows, i == 0 ? 1 : -1, coupling(i), rotated[1 - i]);
-      solve_in_place(Triangle::lower, view(r[i]).adjoint(), rows);
-      apply_add(rows, 1, view(r[i]), rotated[i]);
+      c.apply_add(rows, i == 0 ? 1 : -1, coupling(i), rotated[1 - i]);
+      r[i].solve_in_place(Op::adjoint, rows);
+      r[i].apply_add(rows, 1, Op::none, rotated[i]);
     });
     return x;
   }
@@ -79,7 +88,7 @@ struct RotatedBasis {
   }
 
  private:
-  HodlrView<S> coupling(int i) const { return i == 0 ? view(c) : view(c).adjoint(); }
+  static Op coupling(int i) { return i == 0 ? Op::none : Op::adjoint; }
 
   template <class Block>
   auto part(Block& x, int i) const {

@@ -81,7 +81,8 @@ Projector<S> negative_projector(Operator<S> x, double l, SignRule rule,
     last = 1 - next <= 1.5 * stop;
     const double threshold =
         last ? accuracy.result : std::max(std::min(accuracy.iterates, room), accuracy.result);
-    const double growth = 1 + 0.4 * static_cast<double>(f.size()) * (1 - l);
+    const double growth =
+        1 + (0.35 + 0.4 * static_cast<double>(f.size())) * std::max(1 - std::sqrt(l), 0.0);
     x = {detail::sign_step(f, x, rule, threshold, growth)};
     l = next;
   }

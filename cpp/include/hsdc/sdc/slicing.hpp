@@ -14,7 +14,7 @@ class Slice {
  public:
   Slice(const Band<S>& a, double shift) {
     auto [scaled, exponent] = a.equilibrated();
-    const Index leaf_size = default_leaf_size(a.bandwidth(), {});
+    const Index leaf_size = default_leaf_size(a.bandwidth(), true, {});
     x_ = {from_band(scaled, Partition::balanced(a.size(), a.size(), leaf_size)), std::move(scaled)};
     cut_at(std::ldexp(shift, -exponent));
   }
@@ -23,7 +23,8 @@ class Slice {
   Slice(HodlrView<S> a, double shift) {
     int exponent = 0;
     std::frexp(estimate_norm(a), &exponent);
-    x_ = {hermitian_part(a, -exponent, default_leaf_size(1, {}), detail::smallest_threshold)};
+    x_ = {hermitian_part(a, -exponent, default_leaf_size(a.stored().rank(), false, {}),
+                         detail::smallest_threshold)};
     cut_at(std::ldexp(shift, -exponent));
   }
 

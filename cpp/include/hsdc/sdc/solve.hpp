@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "hsdc/sdc/recursion.hpp"
-#include "hsdc/sdc/tuning.hpp"
 
 namespace hsdc::sdc {
 namespace detail {
@@ -12,15 +11,15 @@ namespace detail {
 /// The share of the tolerance set aside for preparing the input and for rounding at the end.
 inline constexpr double reserve = 0.1;
 
-inline Settings with_defaults(Settings settings, Index rank) {
+inline Settings with_defaults(Settings settings, Index rank, bool is_band) {
   const double floor = settings.adaptive ? smallest_tol : 1e-15;
   require(settings.tol >= floor && settings.tol < 1, "tol must be at least ", floor,
           " and below 1 for hSDC, not ", settings.tol);
   require(settings.leaf_size >= 0 && settings.n_stop >= 0 && settings.oversampling >= 0,
           "leaf_size, n_stop and oversampling cannot be negative");
   require(settings.delta > 0 && settings.delta < 1, "delta must lie between 0 and 1");
-  if (settings.leaf_size == 0) settings.leaf_size = default_leaf_size(rank, settings);
-  if (settings.n_stop == 0) settings.n_stop = default_n_stop(rank, settings);
+  if (settings.leaf_size == 0) settings.leaf_size = default_leaf_size(rank, is_band, settings);
+  if (settings.n_stop == 0 && !settings.adaptive) settings.n_stop = paper_n_stop(rank);
   return settings;
 }
 
@@ -47,7 +46,7 @@ Solution<S> solve_scaled(Input a, const Branch& branch, const Context& context) 
 /// All eigenpairs of a band. Errors are within `settings.tol`, or it throws NumericalError.
 template <class S>
 Solution<S> solve(const Band<S>& a, const Settings& choices = {}) {
-  const Settings settings = detail::with_defaults(choices, a.bandwidth());
+  const Settings settings = detail::with_defaults(choices, a.bandwidth(), true);
   auto [scaled, exponent] = a.equilibrated();
   const double norm = scaled.norm_lower_bound();
   // What all splits drop together has at most 2b entries in a row.
@@ -62,8 +61,7 @@ template <class S>
 Solution<S> solve(HodlrView<S> a, const Settings& choices = {}) {
   int exponent = 0;
   const double norm = std::frexp(estimate_norm(a), &exponent);
-  // A rank costs about as much as an eighth of it in bandwidth.
-  const Settings settings = detail::with_defaults(choices, (a.stored().rank() + 7) / 8);
+  const Settings settings = detail::with_defaults(choices, a.stored().rank(), false);
   const Context context{settings, 0, norm, exponent};
   return detail::solve_scaled<S>(
       hermitian_part(a, -exponent, settings.leaf_size, detail::reserve / 2 * settings.tol * norm),

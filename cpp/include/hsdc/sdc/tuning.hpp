@@ -1,4 +1,5 @@
-// Default sizes of leaves and of the blocks that LAPACK solves.
+// Default sizes of leaves and of the blocks that LAPACK solves. In each function, `rank` is the
+// bandwidth of a band, or else the off-diagonal rank.
 #pragma once
 
 #include <algorithm>
@@ -7,17 +8,27 @@
 
 namespace hsdc::sdc {
 
-/// `rank` is the bandwidth, or the off-diagonal rank of a HODLR input.
-inline Index default_leaf_size(Index rank, const Settings& settings) {
+/// The typical rank of the subproblems of a band without gaps.
+inline Index subproblem_rank(Index bandwidth) { return 14 + 7 * bandwidth; }
+
+/// Work in the leaves grows with their size, and work in truncation with the number of levels.
+/// Halving gives leaves between half this size and all of it.
+inline Index default_leaf_size(Index rank, bool is_band, const Settings& settings) {
   if (!settings.adaptive) return rank <= 1 ? 250 : 500;
-  // Work in the leaves grows with their size, and work in truncation with the number of levels.
-  return std::clamp(64 + 32 * rank, Index{96}, Index{512});
+  return std::min(110 + 2 * (is_band ? subproblem_rank(rank) : rank), Index{700});
 }
 
-/// The size up to which LAPACK is faster than a divide step followed by LAPACK on both halves.
-inline Index default_n_stop(Index rank, const Settings& settings) {
-  if (!settings.adaptive) return rank <= 1 ? 3250 : (rank == 2 ? 1750 : 2500);
-  return std::clamp(700 + 200 * rank, Index{900}, Index{4000});
+inline Index paper_n_stop(Index rank) {
+  if (rank == 2) return 1750;
+  return rank <= 1 ? 3250 : 2500;
+}
+
+/// The caller's n_stop, or else the size up to which LAPACK is faster than a divide step followed
+/// by LAPACK on both halves. It is chosen for each block. A LAPACK call cannot be interrupted, so
+/// the size has a cap.
+inline Index n_stop(Index rank, bool is_band, const Settings& settings) {
+  if (settings.n_stop > 0) return settings.n_stop;
+  return std::min(is_band ? 500 + 70 * rank : 500 + 20 * rank, Index{1800} + 4 * rank);
 }
 
 }  // namespace hsdc::sdc

@@ -16,7 +16,7 @@ struct MergeTree {
   /// x ← x Q
   void apply(View<S> x, const Expansions& expansions) const {
     if (x.isZero(0)) return;
-    if (children.empty()) x = times(x, operand(dense));
+    if (children.empty()) x = product(x, dense);
     for_children(x, [&](const MergeTree& child, View<S> part) { child.apply(part, expansions); });
     for (const Update<S>& update : updates) update.apply(x, expansions);
   }
@@ -29,7 +29,7 @@ struct MergeTree {
     }
     for_children(
         x, [&](const MergeTree& child, View<S> part) { child.apply_adjoint(part, expansions); });
-    if (children.empty()) x = times(x, adjoint(dense));
+    if (children.empty()) x = product(x, adjoint(dense));
   }
 
   Index bytes() const {
@@ -40,13 +40,6 @@ struct MergeTree {
   }
 
  private:
-  /// GEMM would pack the whole leaf for the sake of one row.
-  Matrix<S> times(const View<S>& x, const Operand<S>& leaf) const {
-    if (x.rows() > 1) return product(x, leaf);
-    if (leaf.op == Op::none) return x.row(0) * dense;
-    return x.row(0) * dense.adjoint();
-  }
-
   template <class Body>
   void for_children(View<S>& x, const Body& body) const {
     if (children.empty()) return;

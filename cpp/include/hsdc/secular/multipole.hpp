@@ -192,6 +192,13 @@ struct PointCharges {
 /// either way round.
 inline Values cauchy_sums(const RealVector& edges, const PointCharges& sources, Points targets) {
   Values sums(sources.charges.rows(), targets.size);
+  if (sums.rows() == 2) {  // Two passes of the fused kernels cost less than one with GEMM.
+    for (const Index row : {0, 1}) {
+      const Values charges = sources.charges.row(row);
+      sums.row(row) = cauchy_sums(edges, {sources.expansions, sources.points, charges}, targets);
+    }
+    return sums;
+  }
   Multipole multipole(edges, sources.expansions, sources.power);
   multipole.run(sources, [&](const Multipole::Leaf& leaf) {
     const Points x = targets.part(leaf.box.begin, leaf.box.end);

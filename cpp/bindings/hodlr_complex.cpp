@@ -1,3 +1,0 @@
-#include "hodlr.hpp"
-
-template void hsdc::bindings::bind_hodlr<hsdc::Complex>(pybind11::module_&);

@@ -1,3 +1,0 @@
-#include "sdc.hpp"
-
-template void hsdc::bindings::bind_sdc<double>(pybind11::module_&);

@@ -1,0 +1,4 @@
+// With HSDC_SYSTEM_LAPACK, the library links BLAS and LAPACK itself, and there is nothing to load.
+#include "common.hpp"
+
+const char* hsdc::bindings::load_lapack() { return "system"; }
