@@ -1,6 +1,7 @@
 // The extension module hsdc._core, and the types that do not depend on the scalar.
 #include "common.hpp"
 #include "hsdc/banded/generate.hpp"
+#include "hsdc/dense/products.hpp"
 #include "hsdc/hodlr/partition.hpp"
 #include "hsdc/sdc/settings.hpp"
 #include "hsdc/secular/kernels.hpp"
@@ -92,5 +93,6 @@ PYBIND11_MODULE(_core, module) {
   bind_sdc<Complex>(module);
   bind_secular<double>(module);
   bind_secular<Complex>(module);
+  module.def("gemm_flops", [] { return gemm_flops; });
   module.def("band_with_spectrum", threaded(&band_with_spectrum));
 }

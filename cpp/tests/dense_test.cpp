@@ -31,7 +31,7 @@ const Test qr_is_orthonormal("QR factors any shape", [] {
 });
 
 const Test sizes_are_checked("sizes beyond 32 bits are refused", [] {
-  check_throws<std::length_error>([] { fortran::narrow(Index{1} << 31); });
+  check_throws<std::length_error>([] { fortran::narrow(Index{INT32_MAX} + 1); });
 });
 
 }  // namespace

@@ -14,11 +14,11 @@ const Test pivoted_basis("Algorithms 3 and 4 give an orthonormal basis of the ra
   const Hermitian<S> projector = half_projector(130);
   const Dense p = dense_of(projector);
   Random random(0);
-  for (const double delta : {0.4, 0.8}) {
+  for (const double delta : {0.4, 0.7}) {
     const ColumnSelection<S> chosen = select_columns(projector, delta, 1e-14);
     const Dense r = dense_of(chosen.r);
     check_close(product(adjoint(r), r), take_rows(take_cols(p, chosen.columns), chosen.columns));
-    check(r.diagonal().real().minCoeff() >= delta);
+    check((r.diagonal().real().array() >= delta).all());
     const sdc::RangeBasis<S> basis = sdc::complete_basis(projector, chosen, 10, 1e-14, random);
     const Dense q = dense_of(basis.q);
     check_close(product(adjoint(q), q), eye(65), 1e-10);

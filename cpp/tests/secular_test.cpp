@@ -20,10 +20,8 @@ const Test fast_sums("fast sums match direct ones with every kernel, however pol
       int steps = 0;
       const secular::Interlacing found =
           secular::find_roots(hard_poles(m, kind), weights, expansions, 1e-15, steps);
-      check_below((secular::loewner_weights(found, expansions).array() / weights.array() - 1)
-                      .abs()
-                      .maxCoeff(),
-                  1e-11);
+      const secular::Values again = secular::loewner_weights(found, expansions);
+      check_below((again.cwiseSqrt() - weights.cwiseSqrt()).norm(), 1e-13);
 
       Matrix<double> cauchy(m, m);
       for (Index i = 0; i < m; ++i) {

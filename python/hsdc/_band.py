@@ -38,8 +38,8 @@ class Band:
         for k in range(min(count, n)):
             bands[k, : n - k] = given[k, : n - k] if lower else given[-1 - k, k:].conj()
         if not np.isfinite(bands).all():
-            k, j = np.indices(given.shape, sparse=True)
-            check_finite(np.where(j + k < n if lower else j + k >= count - 1, given, 0), name)
+            reach = np.add.outer(np.arange(count), np.arange(n))
+            check_finite(np.where(reach < n if lower else reach >= count - 1, given, 0), name)
         check_real_diagonal(bands[0], bands, name)
         return cls.trimmed(bands)
 
@@ -49,7 +49,7 @@ class Band:
         diagonal, off = finite_array(d, "d", 1), finite_array(e, "e", 1)
         if len(off) != max(len(diagonal) - 1, 0):
             raise ValueError(
-                f"e must be one shorter than d, but d has {len(diagonal)} entries and e has {len(off)}"
+                f"e must be one shorter than d, but has {len(off)} entries to its {len(diagonal)}"
             )
         bands = np.zeros((2, len(diagonal)), np.result_type(diagonal, off))
         bands[0], bands[1, :-1] = diagonal, off.conj()

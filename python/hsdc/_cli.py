@@ -189,12 +189,13 @@ def _demo(args: argparse.Namespace) -> None:
     product_time = time.perf_counter() - start
     exact = 2 - 2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1))
     errors = result.errors(band, lower=False)
+    value_error = np.abs(w - exact).max() / exact[-1]
     _show(
         {
             "solve": f"{result.info.time:.2f} s with method={result.info.method!r}",
             "Q @ x": f"{product_time:.3f} s",
-            "memory": f"{format_bytes(q.nbytes)} for Q, which would take {format_bytes(8 * n * n)} dense",
-            "eigenvalues": f"error {np.abs(w - exact).max() / exact[-1]:.1e} against the closed form",
+            "memory": f"{format_bytes(q.nbytes)} for Q, against {format_bytes(8 * n * n)} dense",
+            "eigenvalues": f"error {value_error:.1e} against the closed form",
             "residual": f"{errors.residual:.1e}",
             "orthogonality": f"{errors.orthogonality:.1e}",
         }

@@ -51,7 +51,7 @@ def _lapack_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
 
 def _secular_cost(a: Band, request: Request) -> Cost:
     n, b, item = a.shape[0], a.bandwidth, a.dtype.itemsize
-    leaf = min(max(getattr(request.options, "leaf_size", None) or 24 + 16 * b, 2 * b + 1), n + 1)
+    leaf = min(max(getattr(request.options, "leaf_size", None) or 32 + 10 * b, 2 * b + 1), n + 1)
     levels = math.ceil(math.log2(max(n / leaf, 1)))
     leaf = math.ceil(n / 2**levels)
     parts = item // 8

@@ -19,7 +19,7 @@ _PANEL_ENTRIES = 2**21
 _NARROWEST_PANEL = 32
 
 
-class Eigenvectors(Saved, LinearOperator[Any]):
+class Eigenvectors(Saved, LinearOperator):
     """The matrix Q whose columns are the eigenvectors, kept in factored form.
 
     It is a `scipy.sparse.linalg.LinearOperator`: use ``Q @ X``, ``Q.H @ X``, ``Q.T @ X`` and

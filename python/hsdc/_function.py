@@ -12,7 +12,7 @@ from hsdc._eigenvectors import Eigenvectors
 from hsdc._runtime import require_memory
 
 
-class MatrixFunction(LinearOperator[Any]):
+class MatrixFunction(LinearOperator):
     """f(A) = Q f(Λ) Q⁻¹ as an operator; see `EighResult.function`."""
 
     def __init__(self, values: Array, left: Eigenvectors, right: Eigenvectors) -> None:

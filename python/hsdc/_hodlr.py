@@ -31,7 +31,7 @@ from hsdc._sparse import as_sparse
 from hsdc._state import Saved
 
 if TYPE_CHECKING:
-    from hsdc._core import _Hodlr
+    from hsdc._core import Partition, _Hodlr
 
 TOL = 1e-12
 LEAF_SIZE = 128
@@ -274,7 +274,7 @@ class HODLRMatrix(Saved):
         promote = self.dtype.kind != "c" and any(np.iscomplexobj(other) for other in others)
         return self._like(self._core.to_complex()) if promote else self
 
-    def _on(self, tree: _core.Partition, tol: float) -> HODLRMatrix:
+    def _on(self, tree: Partition, tol: float) -> HODLRMatrix:
         with team() as run:
             return self._like(self._core.repartition(tree, threshold(tol, self._norm, tree), run))
 

@@ -82,7 +82,7 @@ def frobenius_norm(blocks: Iterable[Block]) -> float:
         if block.dense is not None:
             return safe_norm(block.dense)
         u, v = block._factors()
-        return safe_norm(u @ np.linalg.qr(v, mode="r").conj().T)
+        return safe_norm(u @ np.asarray(np.linalg.qr(v, mode="r")).conj().T)
 
     return safe_norm(np.array([norm(block) for block in blocks]))
 

@@ -24,6 +24,7 @@ def two_keys(key: Any) -> tuple[Any, Any]:
 def take(shape: tuple[int, int], key: Any, block: Callable[[Array, Array], Array]) -> Any:
     """``dense[key]``, from ``block(rows, cols)`` for ascending, distinct rows and columns."""
     wanted, within = [], []
+    places: Any
     for size, part in zip(shape, two_keys(key), strict=True):
         if isinstance(part, bool | np.bool_):
             raise IndexError("an index cannot be a single boolean")

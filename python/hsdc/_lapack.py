@@ -57,7 +57,7 @@ def _by_bisection(a: Band, request: Request) -> Spectrum:
     )
     w, vectors = np.empty(0), np.empty((len(d), 0))
     if select == "i" or bounds[0] < bounds[1]:
-        found = scipy.linalg.eigh_tridiagonal(  # type: ignore[call-overload, unused-ignore]
+        found = scipy.linalg.eigh_tridiagonal(
             d, e, not request.want_vectors, select, bounds, False, lapack_driver="stebz"
         )
         w, vectors = found if request.want_vectors else (found, vectors)

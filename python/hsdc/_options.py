@@ -69,7 +69,12 @@ class SDCOptions:
     @classmethod
     def paper(cls, **overrides: Any) -> SDCOptions:
         """The algorithms and parameters of Šušnjara and Kressner, with any field overridden."""
-        recipe = {"basis": "pivoted", "shift": "diagonal", "sign": "cholesky", "adaptive": False}
+        recipe: dict[str, Any] = {
+            "basis": "pivoted",
+            "shift": "diagonal",
+            "sign": "cholesky",
+            "adaptive": False,
+        }
         return cls(**recipe | overrides)
 
 

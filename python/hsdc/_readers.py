@@ -28,7 +28,7 @@ def read_file(path: Path) -> Any:
             raise ValueError(f"cannot read {path}: it is truncated or damaged ({error})") from error
 
 
-def _read(file: io.BufferedIOBase | Any, unzipped: bool = False) -> Any:
+def _read(file: Any, unzipped: bool = False) -> Any:
     start = file.read(6)
     size = file.seek(0, io.SEEK_END)
     file.seek(0)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -25,7 +25,6 @@ from hsdc._request import Request, Spectrum, Subset
 from hsdc._result import EighResult
 from hsdc._sparse import band_ordering, reordered
 
-Method: TypeAlias = Literal["auto", "sdc", "secular", "lapack"]
 Options: TypeAlias = SDCOptions | SecularOptions | None
 Solved: TypeAlias = tuple[Spectrum, Coordinates]
 
@@ -41,7 +40,7 @@ def eigh_banded(
     check_finite: bool = True,
     *,
     tol: float = 1e-10,
-    method: Method = "auto",
+    method: str = "auto",
     options: Options = None,
     workers: int | None = None,
     progress: bool | Report = False,
@@ -122,7 +121,7 @@ def eigh_tridiagonal(
     tol: float = 1e-10,
     lapack_driver: str = "auto",
     *,
-    method: Method = "auto",
+    method: str = "auto",
     options: Options = None,
     workers: int | None = None,
     progress: bool | Report = False,
@@ -172,7 +171,7 @@ def eigh(
     subset_by_value: Any = None,
     driver: str | None = None,
     tol: float = 1e-10,
-    method: Method = "auto",
+    method: str = "auto",
     options: Options = None,
     workers: int | None = None,
     progress: bool | Report = False,

@@ -62,7 +62,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 def write(file: IO[bytes], obj: object) -> None:
     header, arrays = encode(obj)
     members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    np.savez(file, **members, **arrays)  # type: ignore[arg-type, unused-ignore]
+    np.savez(file, **members | arrays)
 
 
 def save(path: PathLike, obj: object) -> None:

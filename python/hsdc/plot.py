@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _rectangles(
-    ax: Axes, boxes: list[tuple[float, float, float, float]], colours: list[Any], **style: Any
+    ax: Axes, boxes: Sequence[tuple[float, float, float, float]], colours: list[Any], **style: Any
 ) -> None:
     """Each box is (left, right, top, bottom)."""
     from matplotlib.collections import PolyCollection

@@ -26,7 +26,7 @@ namespace hsdc {
 class Team {
  public:
   explicit Team(int workers, std::function<void()> poll = {})
-      : workers_(workers), poll_(std::move(poll)), outer_(current_) {
+      : workers_(workers), poll_(std::move(poll)) {
     require(workers >= 1, "workers must be at least 1, not ", workers);
     current_ = this;
   }
@@ -176,7 +176,7 @@ class Team {
 
   int workers_;
   std::function<void()> poll_;
-  Team* outer_;
+  Team* outer_ = current_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point next_poll_ = Clock::now() + poll_interval;
 

@@ -9,7 +9,7 @@
 
 namespace hsdc {
 
-using Index = Eigen::Index;
+using Eigen::Index;
 using Indices = std::vector<Index>;
 using Complex = std::complex<double>;
 

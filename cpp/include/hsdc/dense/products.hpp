@@ -75,6 +75,9 @@ inline Operand<double> as_real(const Operand<Complex>& a) {
   return {reinterpret_cast<const double*>(a.data), 2 * a.rows, a.cols, 2 * a.stride, Op::none};
 }
 
+/// The floating-point operations of this thread's matrix products so far, for profiling.
+inline thread_local double gemm_flops = 0;
+
 namespace detail {
 
 /// Products with more multiplications than this are split, so that a free worker can take half and
@@ -118,6 +121,7 @@ void gemm(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, Index
     }
     return;
   }
+  gemm_flops += (is_complex<S> ? 8 : 2) * work;
   if (a.cols > 0 && try_gemv(alpha, a, b, beta, c, stride)) return;
   static const auto routine = fortran::find<S>("gemm");
   fortran::call(routine, static_cast<char>(a.op), static_cast<char>(b.op), m, n, a.cols, alpha,

@@ -38,7 +38,7 @@ inline void invert_symmetric(View<Complex> a) {
   a.bottomLeftCorner(n, m) = upper.transpose();
 }
 
-/// What one pole adds at a node. For G = (A − iσI)⁻¹, with y = (L₂₁ / v) L₁₁⁻¹ and w = vᐟ G₂₂,
+/// What one pole adds at a node. For G = (A − iσI)⁻¹, with L₂₁ L₁₁⁻¹ = v y and w = vᐟ G₂₂,
 ///     G₁₂ = −yᐟ w    and    G₁₁ = (A₁₁ − iσI)⁻¹ + yᐟ (w v) y.
 template <class S>
 class PoleTerms {
@@ -119,8 +119,8 @@ Hodlr<S> sum_resolvents(const std::vector<const ShiftedLdl<S>*>& factors, const 
   for (Index j = 0; j < f.size(); ++j) terms[j].add_to(upper, diagonal[0], f.weights(j));
 
   const auto child = [&](int i) {
-    std::vector<const ShiftedLdl<S>*> below;
-    for (const ShiftedLdl<S>* factor : factors) below.push_back(&factor->child(i));
+    std::vector<const ShiftedLdl<S>*> below = factors;
+    for (const ShiftedLdl<S>*& factor : below) factor = &factor->child(i);
     return sum_resolvents<S>(below, f, diagonal[i], threshold, growth);
   };
   const auto guess = static_cast<Index>(growth * static_cast<double>(a.v.cols()));
@@ -150,9 +150,11 @@ template <class S>
 Hermitian<S> evaluate(const OddRational& f, const Nested<S>& a, double threshold,
                       double growth = 1.5) {
   std::vector<detail::ShiftedLdl<S>> factors(f.size());
-  parallel_for(0, f.size(), [&](Index j) { factors[j] = factor_shifted(a, f.poles(j)); });
-  std::vector<const detail::ShiftedLdl<S>*> roots;
-  for (const auto& factor : factors) roots.push_back(&factor);
+  std::vector<const detail::ShiftedLdl<S>*> roots(f.size());
+  parallel_for(0, f.size(), [&](Index j) {
+    factors[j] = factor_shifted(a, f.poles(j));
+    roots[j] = &factors[j];
+  });
   return {detail::sum_resolvents<S>(roots, f, Sum<S>(a.size(), a.size()), threshold, growth)};
 }
 

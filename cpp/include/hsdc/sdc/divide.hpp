@@ -54,7 +54,7 @@ Shift choose_shift(const Hermitian<S>& a, const Interval& spectrum, const Window
       retries == 0 ? static_cast<double>(count) / rows : 0.5 + 0.15 * random.uniform();
   // Any n eigenvalues leave a gap of 1/n of their width. At 2e-6, four DWH steps converge.
   const double distance = std::min(2e-6 * std::pow(4.0, retries), 0.02 / rows);
-  using Goal = typename GapSearch<S>::Goal;
+  using Goal = GapSearch<S>::Goal;
   const Goal goal = rule == ShiftRule::median && retries == 0
                         ? Goal{n / 2, 0, 4 * smallest_threshold}
                         : Goal{std::max(std::lround(share * rows), 1L), slack, distance};

@@ -101,7 +101,7 @@ class Slice {
     }
     // The singular values of X − iσI are √(λ² + σ²), and it needs no pivoting across leaves.
     const Nested<S> nested = nest(x_.matrix, detail::smallest_threshold);
-    for (double sigma = 1e-6; sigma >= smallest_hodlr_gap / 100; sigma /= 100) {
+    for (const double sigma : {1e-6, 1e-8, 1e-10, 1e-12, 1e-14}) {
       const Ldl<S, Pivots::shifted> factors = factor_shifted(nested, sigma);
       const auto solve = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
         return factors.solve(b.transpose()).transpose();

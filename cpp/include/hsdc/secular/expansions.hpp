@@ -114,13 +114,21 @@ class Expansions {
   Values anterpolate_intervals(const Span& span, Points from, Points to) const {
     // sums(j) = Σᵢ Tⱼ(toᵢ) − Tⱼ(fromᵢ), and 2 ∫ Tⱼ = Tⱼ₊₁ / (j + 1) − Tⱼ₋₁ / (j − 1).
     Eigen::Array<double, largest_order + 1, 1> sums = decltype(sums)::Zero();
-    for (const double sign : {1, -1}) {
-      const Coordinates x = coordinates(span, sign > 0 ? to : from);
-      std::array<Coordinates, 2> t{Coordinates::Ones(x.size()), x};
-      for (int j = 1; j <= order(); ++j) {
-        sums(j) += sign * t[j % 2].sum();
-        t[1 - j % 2] = 2 * x * t[j % 2] - t[1 - j % 2];
-      }
+    // The differences have a recurrence of their own, which keeps the digits of short intervals.
+    const Coordinates x = coordinates(span, from);
+    Coordinates length(from.size);
+    for (Index i = 0; i < from.size; ++i) {
+      length(i) =
+          ((to.origin[i] - from.origin[i]) + (to.offset[i] - from.offset[i])) * (2 / span.width);
+    }
+    std::array<Coordinates, 2> t{Coordinates::Ones(x.size()), x};
+    std::array<Coordinates, 2> difference{Coordinates::Zero(x.size()), length};
+    for (int j = 1; j <= order(); ++j) {
+      const int now = j % 2;
+      sums(j) = difference[now].sum();
+      difference[1 - now] =
+          2 * ((x + length) * difference[now] + length * t[now]) - difference[1 - now];
+      t[1 - now] = 2 * x * t[now] - t[1 - now];
     }
     RealVector integrals(order());
     for (int j = 0; j < order(); ++j) {

@@ -77,7 +77,7 @@ class RootSearch {
     const double other_slope = std::max(at.slope - s / (t_ * t_), 0.0);
     const double other_weight = last ? 0 : (*weights_)(mirrored_ ? i_ : i_ + 1);
     const double big_s = steps_ == 0 ? other_weight : other_slope * rest * rest;
-    double next = model_root(f + s / t_ - big_s / rest, s, big_s);
+    double next = model_root(f + s / t_, s, big_s);
 
     // The error after a step is about its square over t, the distance to the nearest pole.
     const double change = std::abs(next - t_);
@@ -97,11 +97,12 @@ class RootSearch {
   static constexpr int patient_steps = 10;
   static constexpr int most_steps = 400;
 
-  double model_root(double c, double s, double big_s) const {
-    const double a = c * gap_ + s + big_s;
-    const double skew = c * gap_ - s + big_s;
-    const double root = std::sqrt(skew * skew + 4 * s * big_s);
-    return a > 0 ? 2 * s * gap_ / (a + root) : (a - root) / (2 * c);
+  /// `others` is the model's value at t without the term of s.
+  double model_root(double others, double s, double big_s) const {
+    const double far_term = big_s / (gap_ - t_);
+    const double g = others * gap_ - far_term * t_;  // c · gap + S, whose two terms would cancel
+    const double root = std::sqrt((g - s) * (g - s) + 4 * s * big_s);
+    return g + s > 0 ? 2 * s * gap_ / (g + s + root) : (g + s - root) / (2 * (others - far_term));
   }
 
   /// Offsets range over many decades, so this halves the exponent.

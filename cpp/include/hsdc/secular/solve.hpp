@@ -46,7 +46,7 @@ class Recursion {
   Recursion(Band<S> a, const Settings& settings, double norm)
       : b_(a.bandwidth()),
         leaf_size_(
-            std::max(settings.leaf_size > 0 ? settings.leaf_size : 24 + 16 * b_, 2 * b_ + 1)),
+            std::max(settings.leaf_size > 0 ? settings.leaf_size : 32 + 10 * b_, 2 * b_ + 1)),
         levels_(std::max(1.0, std::ceil(std::log2(static_cast<double>(a.size() + 1) /
                                                   static_cast<double>(leaf_size_))))),
         share_(settings.tol / (8 * levels_ * static_cast<double>(std::max(b_, Index{1})))),

@@ -49,8 +49,8 @@ struct Update {
     for_each_entry(x, [&](double& entry, Index row, Index k) {
       entry = k < m ? -sums(row, k) * z(k) : rest(row, k - m);
     });
-    for (auto g = deflation.rotations.rbegin(); g != deflation.rotations.rend(); ++g) {
-      rotate(x, *g, -g->s);
+    for (Index k = length(deflation.rotations) - 1; k >= 0; --k) {
+      rotate(x, deflation.rotations[k], -deflation.rotations[k].s);
     }
     if constexpr (is_complex<S>) x = x * phases.conjugate().asDiagonal();
   }

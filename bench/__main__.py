@@ -1,0 +1,44 @@
+"""Runs benchmarks, and prints their tables as Markdown."""
+
+from __future__ import annotations
+
+import argparse
+
+from bench import applications, choice, engines, paper, report, scale
+from bench.report import Settings
+
+BENCHMARKS = {
+    "ratios": engines.ratios,
+    "eigenvalues": engines.eigenvalues_only,
+    "collection": engines.collection,
+    "sdc-scaling": scale.sdc_scaling,
+    "secular-scaling": scale.secular_scaling,
+    "profile": scale.profile,
+    "hard": scale.hard,
+    "auto": choice.auto,
+    "subsets": applications.subsets,
+    "density": applications.density,
+    "kernel": applications.kernel,
+    "paper": paper.everything,
+    **{f"paper-{name}": experiment for name, experiment in paper.EXPERIMENTS.items()},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument(
+        "names", nargs="+", choices=BENCHMARKS, metavar="name", help=", ".join(BENCHMARKS)
+    )
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    parser.add_argument("--full", action="store_true", help="the paper's own sizes")
+    parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
+    args = parser.parse_args()
+    if args.quick and args.write:
+        parser.error("the figures of --quick do not belong in the docs")
+    print(report.machine(), end="\n\n")
+    for name in args.names:
+        BENCHMARKS[name](Settings(args.quick, args.full, args.write))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""Subsets, projectors and kernel matrices."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+import hsdc
+from bench.measure import timed, toeplitz121_eigenvalues
+from bench.report import Settings, error, seconds
+from hsdc import gallery
+from hsdc._arrays import Array
+
+
+def subsets(settings: Settings) -> None:
+    n = settings.pick(4096, 65_536)
+    solve = partial(hsdc.eigh_banded, gallery.toeplitz121(n), method="sdc")
+    lo, hi = n // 2 - n // 200, n // 2 + n // 200
+    part, result = timed(partial(solve, select="i", select_range=(lo, hi)))
+    miss = np.abs(result.eigenvalues - toeplitz121_eigenvalues(n)[lo : hi + 1]).max() / 4
+    full = timed(solve)[0]
+    rows = [
+        [
+            f"middle 1% of n = {n:,}, sdc",
+            seconds(part),
+            f"{seconds(full)}, the full solve",
+            f"{part / full:.2f}",
+            error(miss),
+        ]
+    ]
+
+    n = settings.pick(5000, 200_000)
+    for family in ("toeplitz121", "random"):
+        band = getattr(gallery, family)(n)
+        arguments: Any = band[1], band[0, 1:], False, "i", (n - 8, n - 1)
+        base, (exact, _) = timed(partial(scipy.linalg.eigh_tridiagonal, *arguments), 2)
+        ours, (w, _) = timed(partial(hsdc.eigh_tridiagonal, *arguments), 2)
+        rows.append(
+            [
+                f"top 8 of `{family}`, n = {n:,}, auto",
+                seconds(ours),
+                f"{seconds(base)}, SciPy",
+                f"{ours / base:.2f}",
+                error(np.abs(w - exact).max() / exact[-1]),
+            ]
+        )
+    settings.table("subsets", ["subset", "time", "against", "share", "e_λ"], rows)
+
+
+def density(settings: Settings) -> None:
+    """The electron density of a tight-binding chain at one third filling."""
+    n = settings.pick(3000, 100_000)
+    filled, angle = n // 3, np.pi / (n + 1)
+    mu = -2 * np.cos((filled + 0.5) * angle)
+    elapsed, p = timed(lambda: hsdc.spectral_projector(gallery.toeplitz(n, [0, -1]), mu))
+    reading, values = timed(p.diagonal)
+    x = np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) * angle
+    exact = (filled + 0.5 - np.sin((2 * filled + 1) * x) / (2 * np.sin(x))) / (n + 1)
+    row = [f"{n:,}", seconds(elapsed + reading), p.rank, error(np.abs(values - exact).max())]
+    settings.table("density", ["sites", "time", "rank", "error"], [row])
+
+
+def kernel(settings: Settings) -> None:
+    """K = exp(−(x − y)² / 2) + I / 10, on sorted random points in [0, 100]."""
+    rows = []
+    for n in settings.pick([1000, 3000], [8000, 100_000]):
+        rows += _kernel_rows(n, with_dense=n <= 8000)
+    settings.table(
+        "kernel", ["n", "solver", "build", "factor", "solve", "residual", "log det"], rows
+    )
+
+
+def _kernel_rows(n: int, with_dense: bool) -> list[list[str]]:
+    rng = np.random.default_rng(0)
+    x, y = np.sort(rng.uniform(0, 100, n)), rng.standard_normal(n)
+
+    def entries(i: Array, j: Array) -> Array:
+        return np.asarray(np.exp(-((x[i, None] - x[j]) ** 2) / 2) + (i[:, None] == j) / 10)
+
+    everything, some = np.arange(n), np.arange(0, n, n // 200)
+
+    def row(
+        name: str, build: float | None, factor: float, solve: tuple[float, Any], logdet: float
+    ) -> list[str]:
+        residual = np.abs(entries(some, everything) @ np.ravel(solve[1]) - y[some]).max()
+        return [
+            f"{n:,}",
+            name,
+            *map(seconds, (build, factor, solve[0])),
+            error(residual),
+            f"{logdet:.6f}",
+        ]
+
+    build, k = timed(lambda: hsdc.HODLRMatrix.from_function(entries, (n, n)))
+    factor, r = timed(k.cholesky)
+    solve = timed(
+        lambda: r.solve_triangular(r.solve_triangular(y, trans="C", lower=False), lower=False)
+    )
+    rows = [row("hsdc", build, factor, solve, 2 * np.log(r.diagonal()).sum())]
+    if with_dense:
+        build, dense = timed(lambda: entries(everything, everything))
+        factor, c = timed(lambda: scipy.linalg.cho_factor(dense))
+        solve = timed(lambda: scipy.linalg.cho_solve(c, y))
+        rows.append(row("LAPACK", build, factor, solve, 2 * np.log(c[0].diagonal()).sum()))
+    try:
+        import george
+    except ImportError:
+        print("kernel: the rival's rows need `pip install george`")
+        return rows
+    solver = george.HODLRSolver(george.kernels.ExpSquaredKernel(1.0), tol=1e-12)
+    factor = timed(lambda: solver.compute(x[:, None], np.full(n, 0.1**0.5)))[0]
+    rows.append(
+        row("george", None, factor, timed(lambda: solver.apply_inverse(y)), solver.log_determinant)
+    )
+    return rows

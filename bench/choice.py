@@ -1,0 +1,56 @@
+"""All three methods against n and b, and how well "auto" chooses among them."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import hsdc
+from bench.measure import timed
+from bench.report import Settings, panels, seconds
+from hsdc import gallery
+
+METHODS = ("lapack", "secular", "sdc")
+
+
+def _measure(n: int, b: int, methods: list[str]) -> dict[str, Any]:
+    band = gallery.toeplitz(
+        n, [2, 1, 0.5, -0.4, *(0.3 * (-1) ** (k // 2) for k in range(b))][: b + 1]
+    )
+    row: dict[str, Any] = {}
+    # Calls alternate, so that a slow spell of the machine falls on all of them.
+    for _ in range(3 if n <= 400 else 1):
+        for method in [*methods, "auto"]:
+            elapsed, result = timed(
+                partial(hsdc.eigh_banded, band, method=method), 0.02 if n <= 400 else 0.25
+            )
+            row[method] = min(elapsed, row.get(method, elapsed))
+    return row | {"chosen": result.info.method}
+
+
+def auto(settings: Settings) -> None:
+    sizes = settings.pick([100, 400], [100, 200, 400, 800, 1600, 3200])
+    widths = settings.pick([1, 8], [1, 2, 4, 8, 16, 32, 64])
+    found = {(n, b): _measure(n, b, list(METHODS)) for b in widths for n in sizes}
+
+    def cell(row: dict[str, Any]) -> str:
+        return f"{row['auto'] / min(row[method] for method in METHODS):.2f} {row['chosen']}"
+
+    rows = [[f"{n:,}", *(cell(found[n, b]) for b in widths)] for n in sizes]
+    head = [f"b = {b}" for b in widths]
+    settings.table("auto", ["n", *head], rows)
+    rows = [[method, *(seconds(found[sizes[-1], b][method]) for b in widths)] for method in METHODS]
+    settings.table("bandwidth", [f"n = {sizes[-1]:,}", *head], rows)
+
+    figure, axes = panels(3)
+    for method, marker in zip(METHODS, "so^", strict=True):
+        for ax, b in zip(axes, (1, 8), strict=False):
+            ax.loglog(sizes, [found[n, b][method] for n in sizes], marker=marker, label=method)
+            ax.set(xlabel="n", ylabel="seconds", title=f"bandwidth {b}")
+        axes[2].loglog(widths, [found[sizes[-1], b][method] for b in widths], marker=marker)
+    axes[2].set(xlabel="bandwidth", ylabel="seconds", title=f"n = {sizes[-1]:,}")
+    axes[2].set_xticks(widths, map(str, widths))
+    axes[0].legend()
+    settings.plot("methods", figure)
+    if not settings.write:
+        print(found)

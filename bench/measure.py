@@ -1,0 +1,146 @@
+"""Timing, memory, errors and the baseline."""
+
+from __future__ import annotations
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.linalg
+
+import hsdc
+from bench.report import ROOT
+from hsdc._arrays import Array
+from hsdc._runtime import blas_threads, default_workers
+
+T = TypeVar("T")
+MATRICES = ROOT.parent / "shared" / "matrices" / "tridiagonal"
+
+
+def timed(call: Callable[[], T], patience: float = 0.0) -> tuple[float, T]:
+    """The best time of as many calls as start within `patience` seconds, and the last result."""
+    best, first = np.inf, time.perf_counter()
+    while True:
+        start = time.perf_counter()
+        result = call()
+        best = min(best, time.perf_counter() - start)
+        if time.perf_counter() - first >= patience:
+            return best, result
+
+
+def read_tridiagonal(name: str) -> Array:
+    rows = np.loadtxt(MATRICES / f"{name}.dat", skiprows=1, ndmin=2)
+    return np.array([np.roll(rows[:, 2], 1), rows[:, 1]])
+
+
+def _drivers(band: Array) -> dict[str, Callable[[], Any]]:
+    if len(band) == 2:
+        solve: Any = partial(scipy.linalg.eigh_tridiagonal, band[1], band[0, 1:])
+        return {name: partial(solve, lapack_driver=name) for name in ("stemr", "stevd")}
+    dense = hsdc.gallery.to_sparse(band).toarray()
+    return {
+        "evd": lambda: scipy.linalg.eigh(dense, driver="evd"),
+        "eig_banded": lambda: scipy.linalg.eig_banded(band),
+    }
+
+
+def _run_driver(band: Array, name: str, workers: int, pipe: Any) -> None:
+    solve = _drivers(band)[name]
+    with blas_threads(workers):
+        pipe.send("started")
+        try:
+            elapsed, (w, _) = timed(solve, 0.15)
+        except np.linalg.LinAlgError:
+            elapsed, w = np.inf, None
+    pipe.send((elapsed, w))
+
+
+@dataclass(frozen=True)
+class Baseline:
+    time: float
+    driver: str
+    eigenvalues: Array
+
+
+def baseline(band: Array, workers: int | None = None, likely: str = "") -> Baseline:
+    """SciPy's fastest way to all eigenpairs.
+
+    Both drivers run, the `likely` winner first, and the second is stopped once it has lost.
+    """
+    names = ("stemr", "stevd") if len(band) == 2 else ("evd", "eig_banded")
+    best = Baseline(np.inf, "", np.empty(0))
+    context = multiprocessing.get_context("fork")
+    for name in sorted(names, key=lambda name: name != likely):
+        ours, theirs = context.Pipe()
+        process = context.Process(
+            target=_run_driver, args=(band, name, workers or default_workers(), theirs)
+        )
+        process.start()
+        theirs.close()
+        ours.recv()
+        if ours.poll(None if np.isinf(best.time) else best.time + 0.2):
+            elapsed, w = ours.recv()
+            best = Baseline(elapsed, name, w) if elapsed < best.time else best
+        process.kill()
+        process.join()
+    return best
+
+
+def all_errors(
+    result: hsdc.EighResult, band: Array, exact: Array, vectors: Array | None = None
+) -> list[float]:
+    """e_λ, e_res and e_orth over every column; and e_Q, given LAPACK's `vectors`."""
+    (w, q), norm = result, np.abs(exact).max() or 1.0
+    a, dense = hsdc.gallery.to_sparse(band) / norm, q.toarray()
+    gram = dense.T @ dense
+    gram.flat[:: len(w) + 1] -= 1
+    errors = [np.abs(w - exact).max() / norm]
+    errors += [np.linalg.norm(e, axis=0).max() for e in (a @ dense - dense * (w / norm), gram)]
+    if vectors is not None:
+        cosines = np.einsum("ij,ij->j", dense, vectors) / np.linalg.norm(dense, axis=0)
+        errors.append(np.abs(1 - np.abs(cosines)).max())
+    return errors
+
+
+def toeplitz121_eigenvalues(n: int) -> Array:
+    return np.asarray(2 - 2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1)))
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solve, in a process of its own."""
+
+    time: float
+    peak_memory: int
+    nbytes: int
+    product_time: float
+    errors: hsdc.Errors
+    eigenvalues: Array
+    info: hsdc.Info
+
+
+def _run(band: Array, keywords: dict[str, Any], patience: float) -> Run:
+    elapsed, result = timed(lambda: hsdc.eigh_banded(band, **keywords), patience)
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    w, q = result
+    x = np.random.default_rng(0).standard_normal(len(w))
+    return Run(
+        elapsed,
+        peak,
+        q.nbytes,
+        timed(lambda: q @ x, 0.2)[0],
+        result.errors(band, lower=False),
+        w,
+        result.info,
+    )
+
+
+def isolated(band: Array, patience: float = 0.0, **keywords: Any) -> Run:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_run, band, keywords, patience).result()

@@ -1,0 +1,102 @@
+"""How time and memory grow, and where they go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import hsdc
+from bench.measure import Run, isolated, timed
+from bench.report import Settings, error, seconds, times
+from hsdc import _core, gallery
+from hsdc._arrays import Array
+from hsdc._runtime import blas_threads, format_bytes
+
+_HEAD = ["solve", "peak memory", "Q", "`Q @ x`", "e_res", "e_orth"]
+
+
+def _cells(run: Run) -> list[str]:
+    sizes = map(format_bytes, (run.peak_memory, run.nbytes))
+    return [seconds(run.time), *sizes, seconds(run.product_time), *map(error, run.errors)]
+
+
+def _scaling(
+    settings: Settings, name: str, family: Callable[[int], Array], sizes: list[int], method: str
+) -> None:
+    rows, previous = [], None
+    for n in sizes:
+        run = isolated(family(n), method=method)
+        growth = times(run.time / previous) if previous else "–"
+        rows.append([f"{n:,}", growth, *_cells(run), f"{run.nbytes / (8 * n * n):.2%}"])
+        previous = run.time
+    settings.table(name, ["n", "growth", *_HEAD, "Q over dense"], rows)
+
+
+def sdc_scaling(settings: Settings) -> None:
+    sizes = [2**k for k in settings.pick(range(10, 12), range(14, 18))]
+    _scaling(settings, "sdc-scaling", gallery.toeplitz121, sizes, "sdc")
+
+
+def secular_scaling(settings: Settings) -> None:
+    sizes = [2**k for k in settings.pick(range(10, 12), range(16, 21))]
+    _scaling(settings, "secular-scaling", gallery.hermite, sizes, "auto")
+
+
+def profile(settings: Settings) -> None:
+    """hSDC by phase and by threads, and its multiplications against the machine's GEMM rate."""
+    a = np.ones((2000, 2000))
+    with blas_threads(1):
+        peak = 2 * 2000**3 / timed(lambda: a @ a, 2)[0]
+    rows, n = [], settings.pick(2048, 16_384)
+    for family, band in [
+        ("toeplitz121", gallery.toeplitz121(n)),
+        ("toeplitz4", gallery.toeplitz4(n // 2)),
+    ]:
+        solve = partial(hsdc.eigh_banded, band, method="sdc")
+        before = _core.gemm_flops()
+        one, result = timed(partial(solve, workers=1))
+        rate = (_core.gemm_flops() - before) / one
+        two = timed(partial(solve, workers=2))[0]
+        phases = result.info.phases
+        rows.append(
+            [
+                f"`{family}`",
+                seconds(one),
+                seconds(two),
+                times(one / two),
+                f"{rate / 1e9:.1f} of {peak / 1e9:.1f} Gflop/s, {rate / peak:.0%}",
+                *(f"{time / one:.0%}" for time in phases.values()),
+            ]
+        )
+    settings.table(
+        "profile", ["matrix", "1 thread", "2 threads", "gain", "GEMM rate", *phases], rows
+    )
+
+
+def hard(settings: Settings) -> None:
+    """Spectra that break the plain method, beside the matrix without gaps."""
+    n = settings.pick(2000, 50_000)
+    angles = np.random.default_rng(0).uniform(0.1, 1.4, n // 2)
+    reflections = np.zeros((2, n))  # 2×2 blocks with the eigenvalues ±1
+    reflections[0, 1::2], reflections[1, ::2], reflections[1, 1::2] = (
+        np.sin(angles),
+        np.cos(angles),
+        -np.cos(angles),
+    )
+    graded = np.logspace(0, -16, n)
+    rows = []
+    for name, band in {
+        "`toeplitz121`": gallery.toeplitz121(n),
+        "identity": gallery.toeplitz(n, [1, 0]),
+        "zero": gallery.toeplitz(n, [0, 0]),
+        "±1, each n/2 times": reflections,
+        "glued Wilkinson": gallery.glued_wilkinson(n),
+        "graded over 16 decades": np.array([graded / 2, graded]),
+    }.items():
+        run = isolated(band, method="sdc")
+        divides = [step for step in run.info.steps if step.kind == "divide"]
+        depth = max((step.depth + 1 for step in divides), default=0)
+        rows.append([name, *_cells(run), len(divides), depth, max(run.info.dense_sizes, default=0)])
+    settings.table("hard", ["matrix", *_HEAD, "divides", "depth", "largest dense"], rows)

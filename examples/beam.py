@@ -1,0 +1,35 @@
+"""The vibration modes of a simply supported Euler–Bernoulli beam, by cubic finite elements."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+import hsdc
+
+# Element matrices for a deflection and a slope at each end, the slope times the element's length.
+STIFFNESS = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]])
+MASS = np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) / 420
+
+
+def assemble(element: Any, count: int) -> Any:
+    unknowns = 2 * np.arange(count)[:, None] + np.arange(4)
+    places = np.repeat(unknowns, 4, axis=1).ravel(), np.tile(unknowns, 4).ravel()
+    matrix = scipy.sparse.csr_array((np.tile(element.ravel(), count), places))
+    free = np.delete(np.arange(2 * count + 2), [0, 2 * count])  # no deflection at the supports
+    return matrix[free][:, free]
+
+
+def modes(elements: int) -> Any:
+    """For a beam of unit length, stiffness and density. The eigenvalues are ω² ≈ (kπ)⁴."""
+    k, m = assemble(STIFFNESS * elements**3, elements), assemble(MASS / elements, elements)
+    return hsdc.eigh(k, m)
+
+
+if __name__ == "__main__":
+    squares, shapes = modes(1000)
+    # Errors are relative to the largest eigenvalue, so the lowest modes have the fewest digits.
+    for k in (20, 50, 100):
+        print(
+            f"mode {k}: ω = {np.sqrt(squares[k - 1]):.1f}; beam theory gives {(k * np.pi) ** 2:.1f}"
+        )
