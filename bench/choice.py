@@ -19,10 +19,12 @@ def _measure(n: int, b: int, methods: list[str]) -> dict[str, Any]:
     )
     row: dict[str, Any] = {}
     # Calls alternate, so that a slow spell of the machine falls on all of them.
-    for _ in range(3 if n <= 400 else 1):
+    for _ in range(8 if n <= 800 else 2):
         for method in [*methods, "auto"]:
+            if row.get(method, 0) > 4 * min(row.values(), default=0):
+                continue  # far from the best, so one call will do
             elapsed, result = timed(
-                partial(hsdc.eigh_banded, band, method=method), 0.02 if n <= 400 else 0.25
+                partial(hsdc.eigh_banded, band, method=method), 0.01 if n <= 800 else 0.1
             )
             row[method] = min(elapsed, row.get(method, elapsed))
     return row | {"chosen": result.info.method}
@@ -52,5 +54,3 @@ def auto(settings: Settings) -> None:
     axes[2].set_xticks(widths, map(str, widths))
     axes[0].legend()
     settings.plot("methods", figure)
-    if not settings.write:
-        print(found)

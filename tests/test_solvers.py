@@ -142,7 +142,7 @@ def test_eigh_reads_one_triangle_of_a_dense_array(method, lower):
     [
         (gallery.toeplitz121(20), "lapack"),
         (gallery.toeplitz121(5000), "secular"),
-        (gallery.random(700, 60), "lapack"),
+        (gallery.random(700, 100), "lapack"),
     ],
 )
 def test_auto_names_the_engine_it_chose(band, method):

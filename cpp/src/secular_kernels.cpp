@@ -123,7 +123,7 @@ struct Simd {
         x.subtract_from(sources, s, difference);
         const V t = 1 / difference;
         const V term = weight[s] * t;
-        const V size = reinterpret_cast<V>(reinterpret_cast<Bits>(term) & INT64_MAX);
+        const V size = weight[s] * reinterpret_cast<V>(reinterpret_cast<Bits>(t) & INT64_MAX);
         value += term;
         magnitude += size;
         slope += term * t;

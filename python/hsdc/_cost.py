@@ -41,9 +41,9 @@ def _lapack_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
     if not request.want_vectors:
         return Cost(flops * 5e-11 * n**3 + 4e-8 * n * n, 2 * item * n * n)
     if _lapack.is_real_tridiagonal(a):
-        seconds, squares = 1e-11 * n**3 + 5e-8 * n * n, 1
+        seconds, squares = 1.2e-11 * n**3 + 3.5e-8 * n * n + 2e-4, 1
     else:
-        seconds, squares = flops * 1.3e-10 * n**3 + 1.1e-7 * n * n, 2
+        seconds, squares = flops * (8e-11 * n**3 + 8e-8 * n * n), 2
     too_large = squares * n * n + 6 * n >= _LARGEST_WORKSPACE
     obstacle = "its workspace exceeds LAPACK's 32-bit integers" if too_large else ""
     return Cost(seconds, (squares + 1) * item * n * n, obstacle)
@@ -55,11 +55,11 @@ def _secular_cost(a: Band, request: Request) -> Cost:
     levels = math.ceil(math.log2(max(n / leaf, 1)))
     leaf = math.ceil(n / 2**levels)
     parts = item // 8
-    merges = levels * b * (7e-7 + 2e-8 * b * parts)
-    leaves = (2 * parts - 1) * 1.3e-10 * leaf**2 + 8e-8 * leaf
+    merges = levels * b * (5e-7 + 1.7e-8 * b * parts)
+    leaves = (2 * parts - 1) * (8e-11 * leaf**2 + 7e-8 * leaf)
     kept = levels * b * (20 + 16 * parts) + item * leaf if request.want_vectors else 0
     scratch = n * (item * 20 * b + 200) + 4 * item * leaf**2 * min(request.workers, 2**levels)
-    return Cost(1e-4 + n * (merges + leaves), n * kept + scratch)
+    return Cost(4e-4 + n * (merges + leaves), n * kept + scratch)
 
 
 def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
@@ -84,10 +84,10 @@ def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
     remote = executor_size(request.executor) / request.workers if request.executor else 1
     seconds = sum(step / min(2**level, max(remote, 1)) for level, step in enumerate(steps))
     dense = min(stop, n)
-    kept = 1.5 * sum(entries) + dense if request.want_vectors else 0
+    kept = 1.4 * sum(entries) + dense if request.want_vectors else 0
     scratch = 8 * entries[0] + 300 * width if entries else 0
     memory = item * (n * (kept + scratch) + 3 * dense**2)
-    return Cost(n * (seconds + 1.3e-10 * dense**2 + 1.1e-7 * dense), memory)
+    return Cost(n * (seconds + 8e-11 * dense**2 + 8e-8 * dense), memory)
 
 
 def costs(a: Band | HODLRMatrix | Array, request: Request) -> dict[str, Cost]:
