@@ -56,7 +56,7 @@ def _secular_cost(a: Band, request: Request) -> Cost:
     leaf = math.ceil(n / 2**levels)
     parts = item // 8
     merges = levels * b * (5e-7 + 1.7e-8 * b * parts)
-    leaves = (2 * parts - 1) * (8e-11 * leaf**2 + 7e-8 * leaf)
+    leaves = (2 * parts - 1) * (8e-11 * leaf**2 + 8e-8 * leaf)
     kept = levels * b * (20 + 16 * parts) + item * leaf if request.want_vectors else 0
     scratch = n * (item * 20 * b + 200) + 4 * item * leaf**2 * min(request.workers, 2**levels)
     return Cost(4e-4 + n * (merges + leaves), n * kept + scratch)
@@ -80,14 +80,14 @@ def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
         )
         for size in sizes
     ]
-    steps = [item / 8 * 3.5e-9 * (rank + 30) * count for count in entries]
+    steps = [(item / 4 - 1) * 4e-9 * (rank + 30) * count for count in entries]
     remote = executor_size(request.executor) / request.workers if request.executor else 1
     seconds = sum(step / min(2**level, max(remote, 1)) for level, step in enumerate(steps))
     dense = min(stop, n)
     kept = 1.4 * sum(entries) + dense if request.want_vectors else 0
     scratch = 8 * entries[0] + 300 * width if entries else 0
     memory = item * (n * (kept + scratch) + 3 * dense**2)
-    return Cost(n * (seconds + 8e-11 * dense**2 + 8e-8 * dense), memory)
+    return Cost(1e-3 + n * (seconds + (item / 4 - 1) * (8e-11 * dense**2 + 8e-8 * dense)), memory)
 
 
 def costs(a: Band | HODLRMatrix | Array, request: Request) -> dict[str, Cost]:

@@ -15,7 +15,7 @@ from hsdc._runtime import default_workers, format_bytes, require_memory
 from hsdc._state import Saved
 
 #: Blocks are applied in panels of about this many entries, which bounds the scratch memory.
-_PANEL_ENTRIES = 2**21
+_PANEL_ENTRIES = 2**20
 _NARROWEST_PANEL = 32
 
 
