@@ -19,6 +19,7 @@ BENCHMARKS = {
     "subsets": applications.subsets,
     "density": applications.density,
     "kernel": applications.kernel,
+    "pictures": applications.pictures,
     "paper": paper.everything,
     **{f"paper-{name}": experiment for name, experiment in paper.EXPERIMENTS.items()},
 }

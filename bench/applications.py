@@ -1,4 +1,4 @@
-"""Subsets, projectors and kernel matrices."""
+"""Subsets, projectors and kernel matrices, and a picture of them."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import scipy.linalg
 
 import hsdc
 from bench.measure import timed, toeplitz121_eigenvalues
-from bench.report import Settings, error, seconds
+from bench.report import Settings, error, panels, seconds
 from hsdc import gallery
 from hsdc._arrays import Array
 
@@ -116,3 +116,16 @@ def _kernel_rows(n: int, with_dense: bool) -> list[list[str]]:
         row("george", None, factor, timed(lambda: solver.apply_inverse(y)), solver.log_determinant)
     )
     return rows
+
+
+def pictures(settings: Settings) -> None:
+    """The three plots of `hsdc.plot`, for `toeplitz4`."""
+    band = gallery.toeplitz4(settings.pick(1024, 4096))
+    result = hsdc.eigh_banded(band, options=hsdc.SDCOptions(n_stop=600))
+    figure, axes = panels(3)
+    hsdc.plot.blocks(hsdc.spectral_projector(band, result.info.steps[0].shift), axes[0])
+    hsdc.plot.spectrum(result, axes[1])
+    hsdc.plot.tree(result, axes[2])
+    for ax in axes:
+        ax.grid(False)
+    settings.plot("plots", figure)

@@ -96,6 +96,9 @@ def test_bad_indices_and_operands_are_refused(method):
             q[key]
     with pytest.raises(ValueError, match=r"(?i)dimension"):
         q @ np.ones(N + 1)
+    for elementwise in (lambda: q * np.ones(N), lambda: np.ones(N) * q):
+        with pytest.raises(TypeError, match="toarray"):
+            elementwise()
     with pytest.raises(ValueError, match="not finite"):
         q @ np.full(N, np.nan)
 
@@ -133,7 +136,7 @@ def test_errors_estimates_the_true_errors(method):
     true = errors_of(result, a, np.linalg.eigvalsh(a))[1:]
     for form in (
         band,
-        a,
+        a + 1e-15 * np.triu(a),
         hsdc.gallery.to_sparse(band),
         hsdc.HODLRMatrix.from_banded(band),
         aslinearoperator(a),

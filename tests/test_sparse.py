@@ -96,3 +96,10 @@ def test_a_matrix_that_no_order_narrows_is_refused_with_its_bandwidth():
     a = sp.coo_array((np.ones(3 * n), (rows, cols)), shape=(n, n))
     with pytest.raises(MemoryError, match=r"bandwidth \d{5,} needs about"):
         hsdc.eigh(a + a.T)
+
+
+def test_the_top_of_the_spectrum_comes_from_the_right_component():
+    chain = gallery.to_sparse(gallery.toeplitz121(1000))
+    a = sp.block_diag([chain, 2 * sp.eye_array(3)])
+    w = hsdc.eigh(a, eigvals_only=True, subset_by_index=(1000, 1002), method="lapack")
+    assert_close(w, 2 - 2 * np.cos(np.arange(998, 1001) * np.pi / 1001))

@@ -19,6 +19,12 @@ _PANEL_ENTRIES = 2**20
 _NARROWEST_PANEL = 32
 
 
+def _no_array(other: Any) -> Any:
+    if np.isscalar(other) or isinstance(other, LinearOperator):
+        return other
+    raise TypeError("Q is an operator: use Q @ x for a product, or Q.toarray() * x for entries")
+
+
 class Eigenvectors(Saved, LinearOperator):
     """The matrix Q whose columns are the eigenvectors, kept in factored form.
 
@@ -79,6 +85,23 @@ class Eigenvectors(Saved, LinearOperator):
     def conj(self) -> Eigenvectors:
         """The complex conjugate."""
         return self._flipped(False, True)
+
+    # A LinearOperator takes `*` for `@`. Code written for SciPy's array would take `Q * w` to scale
+    # the columns, and get a wrong answer in silence, so `*` with an array is refused.
+
+    def __mul__(self, other: Any) -> Any:
+        return super().__mul__(_no_array(other))
+
+    def __rmul__(self, other: Any) -> Any:
+        return super().__rmul__(_no_array(other))
+
+    def __matmul__(self, other: Any) -> Any:
+        return super().__matmul__(other) if np.isscalar(other) else self.dot(other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return super().__rmatmul__(other) if np.isscalar(other) else super().__rmul__(other)
+
+    __call__ = __matmul__
 
     def _matmat(self, x: Any) -> Any:
         block = finite_array(x, "x", 2)

@@ -62,7 +62,7 @@ class Subset:
 
     def of_part(self, size: int, n: int) -> Subset:
         """What a component of `size` rows must supply: any of the others' may come first."""
-        return Subset(max(self.first - (n - size), 0), self.end, self.lower, self.upper)
+        return Subset(max(self.first - (n - size), 0), min(self.end, size), self.lower, self.upper)
 
     def pick(self, values: Array) -> Array:
         """The positions of the subset in `values`, by ascending value."""

@@ -149,7 +149,7 @@ class EighResult(Saved):
             a = Band.from_tridiagonal(*a).tosparse()
         if not (isinstance(a, HODLRMatrix | LinearOperator) or scipy.sparse.issparse(a)):
             a = as_array(a, name, 2)
-            is_band = "band" in self._layout and not np.array_equal(a, a.conj().T)
+            is_band = "band" in self._layout and not _looks_hermitian(a)
             if lower is not None or is_band:
                 lower = "lower" in self._layout if lower is None else lower
                 a = Band.from_layout(a, lower, name).tosparse()
@@ -158,6 +158,13 @@ class EighResult(Saved):
         if a.shape != (n, n):
             raise ValueError(f"{name} must be a matrix of shape {(n, n)}, not {a.shape}")
         return a
+
+
+def _looks_hermitian(a: Array) -> bool:
+    """What tells a dense matrix from a band array that happens to be square."""
+    if a.shape[0] != a.shape[1]:
+        return False
+    return bool(np.abs(a / 2 - a.conj().T / 2).max(initial=0) <= 1e-6 * np.abs(a).max(initial=0))
 
 
 def _worst_rows(sketch: Array) -> Array:

@@ -100,7 +100,8 @@ class _BlasThreads:
     def _forget_other_threads(self) -> None:
         self._lock = threading.RLock()
         self._requests.clear()
-        self._update()
+        if self._found:
+            self._update()
 
     def _update(self) -> None:
         if self._libraries is None:
