@@ -105,6 +105,21 @@ const Test compact_form("the compact form is smaller, and acts like the matrix",
   }
 });
 
+const Test compact_triangle("a compact triangle keeps half of each leaf, and solves", [] {
+  const Dense a = Dense(smooth(70, 70).triangularView<Eigen::Upper>()) + 70 * eye(70);
+  for (const Index leaf_size : {70, 16}) {
+    const Hodlr<S> h = from_dense(operand(a), Partition::balanced(70, 70, leaf_size), tight);
+    const Compact<S> compact(h);
+    check(!h.is_leaf() || compact.bytes() == 70 * 71 / 2 * Index{sizeof(S)});
+    check_close(dense_of(compact.expanded()), dense_of(h), 0);
+    for (const Op op : {Op::none, Op::adjoint}) {
+      Dense x = op == Op::none ? a : Dense(a.adjoint());
+      compact.solve_in_place(op, x);
+      check_close(x, eye(70));
+    }
+  }
+});
+
 const Test norms("norms match the largest singular value", [] {
   const Dense a = smooth(70, 70);
   const Hodlr<S> h = from_dense(operand(a), Partition::balanced(70, 70, 16), tight);

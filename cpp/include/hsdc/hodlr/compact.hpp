@@ -27,6 +27,42 @@ void round_tails(Hodlr<S>& a, double threshold) {
   }
 }
 
+/// A dense block that keeps only its upper triangle if the rest is zero.
+template <class S>
+class PackedLeaf {
+ public:
+  PackedLeaf() = default;
+
+  explicit PackedLeaf(const Matrix<S>& a) : order_(a.rows()) {
+    packed_ = order_ > 0 && a.cols() == order_ && a.isUpperTriangular(0);
+    if (!packed_) {
+      entries_ = a;
+      return;
+    }
+    entries_.resize(start(order_), 1);
+    for (Index j = 0; j < order_; ++j) entries_.middleRows(start(j), j + 1) = a.col(j).head(j + 1);
+  }
+
+  Index bytes() const { return bytes_of(entries_); }
+
+  /// Calls `use` with the whole block.
+  template <class Use>
+  auto unpack(const Use& use) const {
+    if (!packed_) return use(entries_);
+    Matrix<S> a = Matrix<S>::Zero(order_, order_);
+    for (Index j = 0; j < order_; ++j)
+      a.col(j).head(j + 1) = entries_.col(0).segment(start(j), j + 1);
+    return use(a);
+  }
+
+ private:
+  static Index start(Index column) { return column * (column + 1) / 2; }
+
+  Index order_ = 0;
+  bool packed_ = false;
+  Matrix<S> entries_;
+};
+
 /// Exactly the matrix that it was made from, in less memory after `round_tails`. It offers products
 /// and triangular solves only, in double precision.
 template <class S>
@@ -51,7 +87,7 @@ class Compact {
   Index cols() const { return cols_; }
 
   Index bytes() const {
-    Index total = bytes_of(dense_);
+    Index total = dense_.bytes();
     for (const Compact& child : children_) total += child.bytes();
     for (const int i : {0, 1}) {
       total += bytes_of(heads_[i].u) + bytes_of(heads_[i].v) + bytes_of(tails_[i].u) +
@@ -61,7 +97,7 @@ class Compact {
   }
 
   Hodlr<S> expanded() const {
-    if (children_.empty()) return Hodlr<S>::leaf(dense_);
+    if (children_.empty()) return dense_.unpack(Hodlr<S>::leaf);
     const auto joined = [](const Matrix<S>& head, const Matrix<Single<S>>& tail) {
       Matrix<S> both(head.rows(), head.cols() + tail.cols());
       both.leftCols(head.cols()) = head;
@@ -76,7 +112,9 @@ class Compact {
 
   /// y += α op(A) x
   void apply_add(View<S> y, S alpha, Op op, const ConstView<S>& x) const {
-    if (children_.empty()) return multiply_add(y, alpha, leaf(op), x);
+    if (children_.empty()) {
+      return with_leaf(op, [&](const Operand<S>& a) { multiply_add(y, alpha, a, x); });
+    }
     const auto block_row = [&](int i) {
       children_[i].apply_add(part(y, op == Op::none, i), alpha, op, part(x, op != Op::none, i));
       add_block(part(y, op == Op::none, i), alpha, op, i, part(x, op != Op::none, 1 - i));
@@ -87,8 +125,9 @@ class Compact {
   /// x ← op(A)⁻¹ x, for an upper triangular A.
   void solve_in_place(Op op, View<S> x) const {
     if (children_.empty()) {
-      return solve_triangular(Side::left, op == Op::none ? Triangle::upper : Triangle::lower,
-                              leaf(op), x);
+      const Triangle triangle = op == Op::none ? Triangle::upper : Triangle::lower;
+      return with_leaf(op,
+                       [&](const Operand<S>& a) { solve_triangular(Side::left, triangle, a, x); });
     }
     if (worth_a_task(x)) checkpoint();
     const int first = op == Op::none ? 1 : 0;
@@ -103,7 +142,10 @@ class Compact {
     return rounded.template cast<S>() == column;
   }
 
-  Operand<S> leaf(Op op) const { return op == Op::none ? operand(dense_) : adjoint(dense_); }
+  template <class Use>
+  void with_leaf(Op op, const Use& use) const {
+    dense_.unpack([&](const Matrix<S>& a) { use(op == Op::none ? operand(a) : adjoint(a)); });
+  }
 
   /// The rows of `x` for the rows, or else the columns, of child i.
   template <class Block>
@@ -124,7 +166,7 @@ class Compact {
 
   Index rows_ = 0;
   Index cols_ = 0;
-  Matrix<S> dense_;
+  PackedLeaf<S> dense_;
   std::vector<Compact> children_;
   std::array<LowRank<S>, 2> heads_;
   std::array<LowRank<Single<S>>, 2> tails_;
