@@ -36,7 +36,7 @@ class Settings:
         print(f"{name}\n\n{text}", flush=True)
         marks = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
         for page in (ROOT / "docs").glob("*.md") if self.write else ():
-            page.write_text(marks.sub(lambda _: text, page.read_text("utf-8")), "utf-8")
+            page.write_text(marks.sub(lambda _: text, page.read_text("utf-8"), count=1), "utf-8")
 
     def plot(self, name: str, figure: Figure) -> None:
         path = ROOT / ("docs/img" if self.write else "build/plots") / f"{name}.png"

@@ -62,7 +62,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 def write(file: IO[bytes], obj: object) -> None:
     header, arrays = encode(obj)
     members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    np.savez(file, **members | arrays)
+    members.update(arrays)
+    np.savez(file, **members)
 
 
 def save(path: PathLike, obj: object) -> None:
