@@ -21,8 +21,8 @@ def _measure(n: int, b: int, methods: list[str]) -> dict[str, Any]:
     # Calls alternate, so that a slow spell of the machine falls on all of them.
     for _ in range(8 if n <= 800 else 2):
         for method in [*methods, "auto"]:
-            if row.get(method, 0) > 4 * min(row.values(), default=0):
-                continue  # far from the best, so one call will do
+            if method != "auto" and row.get(method, 0) > 4 * min(row.values(), default=0) + 0.2:
+                continue  # slow and far from the best, so one call will do
             elapsed, result = timed(
                 partial(hsdc.eigh_banded, band, method=method), 0.01 if n <= 800 else 0.1
             )
