@@ -111,7 +111,7 @@ def break_even(settings: Settings) -> None:
     for i, gap in enumerate(settings.pick(GAPS[:1], GAPS)):
         cells = []
         for b, sizes in BREAK_EVEN.items():
-            found = _first_wins(b, gap, settings.pick(800, sizes[i]))
+            found = _first_wins(b, gap, settings.pick(800, min(sizes[i], 5000), sizes[i]))
             cells.append(f"{sizes[i]:,} / {found[0]} / **{found[1]}**")
         rows.append([error(gap), *cells])
     settings.table("break-even", ["gap", *(f"b = {b}" for b in BREAK_EVEN)], rows)
@@ -120,9 +120,12 @@ def break_even(settings: Settings) -> None:
 def _first_wins(b: int, gap: float, most: int) -> list[str]:
     found, n = ["", ""], 400
     while n <= most and not all(found):
-        band = gallery.gapped(n, b, gap, {1: 3250, 2: 1750}.get(b, 2500))
+        paper_stop = {1: 3250, 2: 1750}.get(b, 2500)
+        band = gallery.gapped(n, b, gap, paper_stop)
         base, stop = baseline(band, workers=1, likely="stevd").time, 3 * n // 4
-        for k, options in enumerate((SDCOptions.paper(n_stop=stop), SDCOptions(n_stop=stop))):
+        # n_stop is lowered only as far as it takes to force a divide step.
+        default = SDCOptions(n_stop=stop if n <= 500 + 70 * b else None)
+        for k, options in enumerate((SDCOptions.paper(n_stop=min(stop, paper_stop)), default)):
             if not found[k]:
                 solve = partial(hsdc.eigh_banded, band, options=options, workers=1)
                 elapsed, result = timed(solve, 0.15)
