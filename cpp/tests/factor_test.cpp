@@ -51,9 +51,9 @@ const Test lu_pivots("LU reproduces a matrix that needs pivoting", [] {
 const Test inertia_counts("inertia counts and solves match dense ones", [] {
   for (const Partition& p : awkward_partitions()) {
     const Dense a = positive_definite(p.rows) + dense_of(toeplitz(p.rows, 3));
-    const Nested<S> nested = nest(hermitian(a, p), rounding);
+    const Chain<S> chain = to_chain(hermitian(a, p), rounding);
     for (const double shift : {-20.0, 0.3, 1.7, 20.0}) {
-      const Inertia<S> at = inertia(nested, shift);
+      const Inertia<S> at = inertia(chain, shift);
       check(at.below == (eigh(a, false).values.array() < shift).count());
       check_close(at.solve(a - shift * eye(p.rows)), eye(p.rows), 1e-9);
     }

@@ -26,7 +26,8 @@ const Test steps_agree("every form of a step is the dense rational function", []
       check_close(dense_of(sdc::cholesky_step(step, h, 1e-14)), expected);
 
       const OddRational many = sdc::zolotarev_function(0.01, 4);
-      check_close(dense_of(evaluate(many, nest(h, 1e-14), 1e-14)), function_of(dense_of(x), many));
+      check_close(dense_of(from_chain(evaluate(many, to_chain(h, 1e-14), 1e-14), p, 1e-14)),
+                  function_of(dense_of(x), many));
 #if !HSDC_TEST_COMPLEX
       check_close(dense_of(evaluate(many, x, p, 1e-14)), function_of(dense_of(x), many));
 #endif

@@ -5,29 +5,20 @@
 #include <vector>
 
 #include "hsdc/banded/band.hpp"
+#include "hsdc/chain/chain.hpp"
 #include "hsdc/dense/qr.hpp"
 
 namespace hsdc {
 
-/// A matrix restricted to a run of rows, as a link in a chain. For links i < j the block (i, j) is
-///     leftᵢ · passᵢ₊₁ ⋯ passⱼ₋₁ · rightⱼᴴ,    of rank at most 4b.
-template <class S>
-struct ChainLink {
-  Matrix<S> diagonal;
-  Matrix<S> left;
-  Matrix<S> pass;
-  Matrix<S> right;
-};
-
-/// The Hermitian part of Q₁ Q₂ᴴ, as one link for each run of `sizes` rows. Only orthogonal
-/// transforms enter, which is what lets the step resolve gaps near the machine precision. The
-/// computed product is far from Hermitian on the eigenvectors nearest 0; averaging keeps that error
-/// among them, where it is harmless, while mirroring one triangle would spread it.
+/// The Hermitian part of Q₁ Q₂ᴴ, with one link for each run of `sizes` rows and a rank of at most
+/// 4b. Only orthogonal transforms enter, which is what lets the step resolve gaps near the machine
+/// precision. The computed product is far from Hermitian on the eigenvectors nearest 0; averaging
+/// keeps that error among them, where it is harmless, while mirroring one triangle would spread it.
 ///
 /// Each stage takes its rows of s X and of I, with at most 2b rows carried over from the stage
 /// before, and triangularises them. Columns that no later row touches are then done.
 template <class S>
-std::vector<ChainLink<S>> qr_chain(const Band<S>& x, double s, const Indices& sizes) {
+Chain<S> qr_chain(const Band<S>& x, double s, const Indices& sizes) {
   const Index n = x.size();
   const Index b = x.bandwidth();
   std::vector<Matrix<S>> stages;  // Rows: s X, carried in, I. Columns: done, carried out.
@@ -49,7 +40,7 @@ std::vector<ChainLink<S>> qr_chain(const Band<S>& x, double s, const Indices& si
     done += finished;
   }
 
-  std::vector<ChainLink<S>> links(sizes.size());
+  std::vector<Link<S>> links(sizes.size());
   Matrix<S> gram(0, 0);  // of what later stages make of the carried rows
   for (Index j = length(sizes) - 1; j >= 0; --j) {
     checkpoint();
@@ -61,7 +52,7 @@ std::vector<ChainLink<S>> qr_chain(const Band<S>& x, double s, const Indices& si
     weighted.rightCols(out) = product(q.rightCols(out), gram);
     const auto carried = weighted.middleRows(m, in);
     const Matrix<S> diagonal = product(weighted.topRows(m), adjoint(q.bottomRows(m)));
-    ChainLink<S>& link = links[j];
+    Link<S>& link = links[j];
     link = {(diagonal + diagonal.adjoint()) / 2, Matrix<S>(m, 2 * out),
             Matrix<S>::Zero(2 * in, 2 * out), Matrix<S>(m, 2 * in)};
     for (const Index half : {0, 1}) {  // Q₁ Q₂ᴴ, then Q₂ Q₁ᴴ
@@ -73,7 +64,7 @@ std::vector<ChainLink<S>> qr_chain(const Band<S>& x, double s, const Indices& si
     }
     gram = product(carried, adjoint(q.middleRows(m, in)));
   }
-  return links;
+  return {std::move(links)};
 }
 
 }  // namespace hsdc

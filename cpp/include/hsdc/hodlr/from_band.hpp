@@ -2,7 +2,8 @@
 #pragma once
 
 #include "hsdc/banded/resolvents.hpp"
-#include "hsdc/hodlr/resolvent.hpp"
+#include "hsdc/core/rational.hpp"
+#include "hsdc/hodlr/chained.hpp"
 
 namespace hsdc {
 namespace detail {
@@ -21,6 +22,11 @@ Hodlr<S> from_band(const Band<S>& a, const Partition& partition, Index first) {
         return LowRank<S>{a.block(first, first + rows, rows, rank),
                           Matrix<S>::Identity(cols, rank)};
       });
+}
+
+/// Re(aᵀ b) is a real product of the interleaved rows of a and of conj(b).
+inline Operand<double> real_columns(const Matrix<Complex>& rows) {
+  return adjoint(as_real(operand(rows)));
 }
 
 struct BandFunction {

@@ -1,7 +1,8 @@
 // The spectral norm to full accuracy.
 #pragma once
 
-#include "hsdc/hodlr/ldl.hpp"
+#include "hsdc/chain/ldl.hpp"
+#include "hsdc/hodlr/chained.hpp"
 #include "hsdc/hodlr/multiply.hpp"
 
 namespace hsdc {
@@ -17,10 +18,10 @@ double spectral_norm(HodlrView<S> a) {
   scaled *= 1 / estimate;
   const Hermitian<S> gram{
       multiply(view(scaled).adjoint(), view(scaled), accuracy, Fill::hermitian)};
-  const Nested<S> nested = nest(gram, accuracy);
+  const Chain<S> chain = to_chain(gram, accuracy);
   const auto is_above = [&](double x) {
     try {
-      return inertia(nested, x).below == gram.size();
+      return inertia(chain, x).below == gram.size();
     } catch (const NumericalError&) {
       checkpoint();
       return false;  // Above the spectrum the matrix is definite, and no block is singular.

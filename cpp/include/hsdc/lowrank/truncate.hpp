@@ -36,38 +36,35 @@ Index next_sample_count(const Matrix<S>& r, double threshold) {
   return r.cols() + confirming_samples + static_cast<Index>(missing < most ? missing : most);
 }
 
-template <class S>
-struct Range {
-  Matrix<S> q;   ///< orthonormal, with columns in order of falling importance
-  double scale;  ///< about the Frobenius norm of the block
-};
-
 /// An adaptive randomised range finder: ‖b − q qᴴ b‖ ≤ threshold, or rounding if that is more.
-template <class S>
-Range<S> find_range(const Sum<S>& b, double threshold, Index expected_rank) {
-  const Index most = std::min(b.rank_bound() + confirming_samples, b.rows());
-  Random random(static_cast<std::uint64_t>(b.rows() * 8191 + b.cols()));
-  Matrix<S> samples(b.rows(), 0);
+/// The columns of q are orthonormal, in order of falling importance.
+/// `sample(first, y)` adds to y the products of b with random vectors, from the `first` one on.
+template <class S, class Sample>
+Matrix<S> find_range(Index rows, Index rank_bound, const Sample& sample, double threshold,
+                     Index expected_rank) {
+  if (rows == 0 || rank_bound == 0) return Matrix<S>(rows, 0);
+  const Index most = std::min(rank_bound + confirming_samples, rows);
+  Matrix<S> samples(rows, 0);
   Index count = expected_rank + 2 * confirming_samples;
   while (true) {
     const Index have = samples.cols();
     count = std::min(count, most);
     samples.conservativeResize(Eigen::NoChange, count);
     samples.rightCols(count - have).setZero();
-    b.apply(random.matrix<S>(b.cols(), count - have), samples.rightCols(count - have));
+    sample(have, samples.rightCols(count - have));
 
     const Qr<S> qr(samples);
     Matrix<S> r = qr.r();
     if (!r.allFinite()) throw NumericalError("a block has overflowed or holds non-finite entries");
     const double scale = r.cwiseAbs().maxCoeff();
-    if (scale == 0) return {Matrix<S>(b.rows(), 0), 0};
-    if (count <= confirming_samples) return {qr.q(count), scale};
+    if (scale == 0) return Matrix<S>(rows, 0);
+    if (count <= confirming_samples) return qr.q(count);
     r /= scale;
     const double wanted = std::max(threshold / scale, 2 * machine_epsilon);
     Index rank = count - confirming_samples;
     if (sample_error(r, rank) <= wanted || count == most) {
       while (rank > 0 && sample_error(r, rank - 1) <= wanted) --rank;
-      return {qr.q(rank + confirming_samples), scale};
+      return qr.q(rank + confirming_samples);
     }
     count = next_sample_count(r, wanted);
   }
@@ -86,13 +83,31 @@ Index rank_above(const Matrix<S>& r, double threshold) {
   return rank;
 }
 
+/// wᴴ ≈ u vᴴ by a pivoted QR factorisation, for w = bᴴ q with q from the range finder. The columns
+/// of w are then graded, so Cholesky of wᴴ w yields the triangle with no loss from squaring.
+template <class S>
+LowRank<S> reveal_rank(Matrix<S> w, double threshold) {
+  const double scale = w.size() == 0 ? 0 : w.cwiseAbs().maxCoeff();
+  if (scale == 0) return LowRank<S>::zero(w.cols(), w.rows());
+  w /= scale;  // so that the Gram matrix neither overflows nor underflows
+  Matrix<S> gram = upper_gram(w);
+  const double norm = std::sqrt(gram.diagonal().real().sum());
+  const double wanted = std::max(threshold / scale, machine_epsilon * norm);
+  const double floor = wanted / std::sqrt(static_cast<double>(4 * w.cols()));
+  const auto [r, order] = pivoted_cholesky(std::move(gram), floor);
+  const Index rank = rank_above(r, wanted);
+
+  Matrix<S> v = take_cols(w, Indices(order.begin(), order.begin() + rank));
+  solve_triangular(Side::right, Triangle::upper, operand(r.topLeftCorner(rank, rank)), v);
+  Matrix<S> u(w.cols(), rank);
+  for (Index j = 0; j < w.cols(); ++j) u.row(order[j]) = scale * r.col(j).head(rank).adjoint();
+  return {std::move(u), std::move(v)};
+}
+
 }  // namespace detail
 
 /// u vᴴ with ‖b − u vᴴ‖₂ ≲ threshold and nearly the least such rank. v is orthonormal and the
 /// columns of u fall like the singular values. `expected_rank` affects only the time.
-///
-/// With q from the range finder, b ≈ q wᴴ for w = bᴴ q, and a pivoted QR w = v r reveals the rank.
-/// The columns of w are graded, so Cholesky of wᴴ w yields r with no loss from squaring.
 template <class S>
 LowRank<S> truncate(const Sum<S>& b, double threshold, Index expected_rank) {
   if (b.rank_bound() == 0) return LowRank<S>::zero(b.rows(), b.cols());
@@ -105,22 +120,16 @@ LowRank<S> truncate(const Sum<S>& b, double threshold, Index expected_rank) {
     const Matrix<S> dense = b.dense();
     return truncate(Sum<S>(b.rows(), b.cols()).add_dense(dense), threshold, expected_rank);
   }
-  const auto [q, scale] = detail::find_range(b, threshold, expected_rank);
-  if (scale == 0) return LowRank<S>::zero(b.rows(), b.cols());
+  Random random(static_cast<std::uint64_t>(b.rows() * 8191 + b.cols()));
+  const auto sample = [&](Index /*first*/, View<S> y) {
+    b.apply(random.matrix<S>(b.cols(), y.cols()), y);
+  };
+  const Matrix<S> q =
+      detail::find_range<S>(b.rows(), b.rank_bound(), sample, threshold, expected_rank);
   Matrix<S> w = Matrix<S>::Zero(b.cols(), q.cols());
   b.apply_adjoint(q, w);
-  w /= scale;  // so that the Gram matrix neither overflows nor underflows
-
-  const double wanted = std::max(threshold / scale, machine_epsilon);
-  const double floor = wanted / std::sqrt(static_cast<double>(4 * w.cols()));
-  const auto [r, order] = pivoted_cholesky(upper_gram(w), floor);
-  const Index rank = detail::rank_above(r, wanted);
-
-  Matrix<S> v = take_cols(w, Indices(order.begin(), order.begin() + rank));
-  solve_triangular(Side::right, Triangle::upper, operand(r.topLeftCorner(rank, rank)), v);
-  Matrix<S> weights(rank, w.cols());
-  for (Index j = 0; j < w.cols(); ++j) weights.col(order[j]) = scale * r.col(j).head(rank);
-  return {product(q, adjoint(weights)), std::move(v)};
+  auto [weights, v] = detail::reveal_rank(std::move(w), threshold);
+  return {product(q, weights), std::move(v)};
 }
 
 }  // namespace hsdc

@@ -58,9 +58,9 @@ Shift choose_shift(const Hermitian<S>& a, const Interval& spectrum, const Window
   const Goal goal = rule == ShiftRule::median && retries == 0
                         ? Goal{n / 2, 0, 4 * smallest_threshold}
                         : Goal{std::max(std::lround(share * rows), 1L), slack, distance};
-  const Nested<S> nested = nest(a, std::max(rounding, 1e-3 * goal.distance * spectrum.width()));
+  const Chain<S> chain = to_chain(a, std::max(rounding, 1e-3 * goal.distance * spectrum.width()));
   const double guess = (share - 0.5 + 1e-3 * random.uniform()) * spectrum.width();
-  return GapSearch<S>(nested, spectrum, goal, random)
+  return GapSearch<S>(chain, spectrum, goal, random)
       .find(std::clamp(guess, spectrum.lower, spectrum.upper));
 }
 
@@ -122,7 +122,8 @@ Division<S> divide(const Operator<S>& a, Interval spectrum, Request request,
       const double excess = std::max(step.errors.residual / request.limit.residual,
                                      step.errors.orthogonality / request.limit.orthogonality);
       if (excess <= 1) return division;
-      failure = message("its errors are ", excess, " times what the tolerance allows");
+      failure = message("its errors are ", excess, " times what the tolerance allows, and the ",
+                        "selected columns have the condition number ", step.condition);
     } catch (const NumericalError& error) {
       checkpoint();  // The error may be another task's, which has stopped the team.
       failure = error.what();

@@ -2,8 +2,6 @@
 // The step is given as `dwh_function` returns it: slope b/c, pole 1/√c, weight (a − b/c) / c.
 #pragma once
 
-#include <span>
-
 #include "hsdc/banded/qr_chain.hpp"
 #include "hsdc/hodlr/cholesky.hpp"
 #include "hsdc/hodlr/from_band.hpp"
@@ -30,53 +28,16 @@ Hermitian<S> cholesky_step(const OddRational& f, const Hermitian<S>& x, double t
   return {assemble(sum, view(x).partition(), threshold, Fill::hermitian)};
 }
 
-namespace detail {
-
-inline void list_leaf_sizes(const Partition& partition, Indices& sizes) {
-  if (partition.is_leaf()) sizes.push_back(partition.rows);
-  for (const Partition& child : partition.children) list_leaf_sizes(child, sizes);
-}
-
-/// Consumes the links of the leaves of `partition`. Returns their matrix, and joins them in
-/// `whole`.
-template <class S>
-Hodlr<S> join_links(std::span<ChainLink<S>>& links, const Partition& partition,
-                    ChainLink<S>& whole) {
-  if (partition.is_leaf()) {
-    whole = std::move(links.front());
-    links = links.subspan(1);
-    return Hodlr<S>::leaf(std::move(whole.diagonal));
-  }
-  ChainLink<S> a;
-  ChainLink<S> b;
-  Hodlr<S> first = join_links(links, partition.children[0], a);
-  Hodlr<S> second = join_links(links, partition.children[1], b);
-  whole.pass = product(a.pass, b.pass);
-  whole.left.resize(partition.rows, b.left.cols());
-  whole.left.topRows(first.rows()) = product(a.left, b.pass);
-  whole.left.bottomRows(second.rows()) = b.left;
-  whole.right.resize(partition.rows, a.right.cols());
-  whole.right.topRows(first.rows()) = a.right;
-  whole.right.bottomRows(second.rows()) = product(b.right, adjoint(a.pass));
-  return Hodlr<S>::join(std::move(first), std::move(second),
-                        {std::move(a.left), std::move(b.right)});
-}
-
-}  // namespace detail
-
 /// The first step of hQDWH:  X ← (b/c) X + (a − b/c)/√c · Q₁ Q₂ᴴ,  where [√c X; I] = [Q₁; Q₂] R.
 template <class S>
 Hermitian<S> qr_step(const OddRational& f, const Band<S>& x, const Partition& partition,
                      double threshold) {
   const double root_c = 1 / f.poles(0);
-  Indices sizes;
-  detail::list_leaf_sizes(partition, sizes);
-  std::vector<ChainLink<S>> chain = qr_chain(x, root_c, sizes);
-  std::span<ChainLink<S>> links(chain);
-  ChainLink<S> whole;
-  const Hermitian<S> q1q2{detail::join_links(links, partition, whole)};
+  const double weight = f.weights(0) * root_c;
+  const Hermitian<S> q1q2 =
+      from_chain(qr_chain(x, root_c, leaf_rows(partition)), partition, threshold / weight / 4);
   const Hermitian<S> start = from_band(x, partition);
-  return {add(f.slope, view(start), f.weights(0) * root_c, view(q1q2), threshold, Fill::hermitian)};
+  return {add(f.slope, view(start), weight, view(q1q2), threshold, Fill::hermitian)};
 }
 
 }  // namespace hsdc::sdc

@@ -1,9 +1,10 @@
 // Rotated selection: bases of both invariant subspaces that never miss a column.
 #pragma once
 
+#include "hsdc/chain/ldl.hpp"
+#include "hsdc/hodlr/chained.hpp"
 #include "hsdc/hodlr/compact.hpp"
 #include "hsdc/hodlr/congruence.hpp"
-#include "hsdc/hodlr/ldl.hpp"
 #include "hsdc/sdc/pivoted_basis.hpp"
 
 namespace hsdc::sdc {
@@ -27,10 +28,10 @@ Rotation<S> rotated_selection(const Hermitian<S>& projector) {
   // The outcome only has to be well conditioned, so a rough copy of Π serves.
   constexpr double rough = 1e-3;
   constexpr double dither = 0.2;
-  const Nested<S> nested = nest(projector, rough);
+  const Chain<S> chain = to_chain(projector, rough);
   Rotation<S> rotation;
   Index column = 0;
-  const Ldl<S> sweep(nested, [&](Matrix<S>& schur) {
+  const Ldl<S> sweep(chain, [&](Matrix<S>& schur) {
     auto [s, w] = eigh(std::move(schur));
     const double turn = std::numbers::phi * static_cast<double>(rotation.w.size());
     const double cut = 0.5 + dither * (2 * std::fmod(turn + 0.5, 1.0) - 1);

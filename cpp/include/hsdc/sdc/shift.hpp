@@ -5,8 +5,9 @@
 #include <map>
 #include <optional>
 
+#include "hsdc/chain/ldl.hpp"
+#include "hsdc/hodlr/chained.hpp"
 #include "hsdc/hodlr/entries.hpp"
-#include "hsdc/hodlr/ldl.hpp"
 
 namespace hsdc::sdc {
 
@@ -34,12 +35,12 @@ Shift median_of_diagonal(Hermitian<S> a, double threshold, Random& random) {
   const double median = (entries((a.size() - 1) / 2) + entries(a.size() / 2)) / 2;
   a.upper.add_identity(-median);
 
-  const Nested<S> nested = nest(a, threshold);
+  const Chain<S> chain = to_chain(a, threshold);
   std::optional<Inertia<S>> factored;
   // A singular leading block says nothing about A itself, so step aside by a few rounding errors.
   for (const double aside : {0.0, 16 * threshold}) {
     try {
-      factored = inertia(nested, aside);
+      factored = inertia(chain, aside);
       break;
     } catch (const NumericalError&) {
       if (aside != 0) throw;
@@ -66,7 +67,7 @@ class GapSearch {
   };
 
   /// `spectrum` is from `estimate_spectrum`.
-  GapSearch(const Nested<S>& a, const Interval& spectrum, const Goal& goal, Random& random)
+  GapSearch(const Chain<S>& a, const Interval& spectrum, const Goal& goal, Random& random)
       : a_(a),
         bounds_{spectrum.lower - margin * spectrum.width(),
                 spectrum.upper + margin * spectrum.width()},
@@ -166,7 +167,7 @@ class GapSearch {
             ritz.upper > 0 ? std::min(x + 1 / ritz.upper, bounds_.upper) : bounds_.upper};
   }
 
-  const Nested<S>& a_;
+  const Chain<S>& a_;
   Interval bounds_;
   Goal goal_;
   double usable_;

@@ -52,9 +52,9 @@ class Slice {
     // Elimination without pivoting can err near an eigenvalue, so two points in the gap must agree.
     if (gap_ > safe_gap) {
       try {
-        const Nested<S> nested = nest(x_.matrix, gap_ * 1e-3);
-        const Index below = inertia(nested, 0.31 * gap_).below;
-        if (below == inertia(nested, -0.27 * gap_).below) return below;
+        const Chain<S> chain = to_chain(x_.matrix, gap_ * 1e-3);
+        const Index below = inertia(chain, 0.31 * gap_).below;
+        if (below == inertia(chain, -0.27 * gap_).below) return below;
       } catch (const NumericalError&) {
         checkpoint();
       }
@@ -100,9 +100,9 @@ class Slice {
       }
     }
     // The singular values of X − iσI are √(λ² + σ²), and it needs no pivoting across leaves.
-    const Nested<S> nested = nest(x_.matrix, detail::smallest_threshold);
+    const Chain<S> chain = to_chain(x_.matrix, detail::smallest_threshold);
     for (const double sigma : {1e-6, 1e-8, 1e-10, 1e-12, 1e-14}) {
-      const Ldl<S, Pivots::shifted> factors = factor_shifted(nested, sigma);
+      const Ldl<S, Pivots::shifted> factors = factor_shifted(chain, sigma);
       const auto solve = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
         return factors.solve(b.transpose()).transpose();
       };

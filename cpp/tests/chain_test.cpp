@@ -1,0 +1,72 @@
+#include "harness.hpp"
+
+namespace hsdc::test {
+namespace {
+
+/// The matrix of a chain, block by block from its definition.
+Dense dense_of_links(const Chain<S>& a) {
+  Dense dense = Dense::Zero(a.size(), a.size());
+  Dense above(0, 0);  // leftᵢ · passᵢ₊₁ ⋯ for all rows so far
+  for (const Link<S>& link : a.links) {
+    const Index first = above.rows();
+    dense.block(first, first, link.rows(), link.rows()) = link.diagonal;
+    dense.block(0, first, first, link.rows()) = product(above, adjoint(link.right));
+    Dense next(first + link.rows(), link.out());
+    next.topRows(first) = product(above, link.pass);
+    next.bottomRows(link.rows()) = link.left;
+    above = std::move(next);
+  }
+  mirror_upper(dense);
+  return dense;
+}
+
+Dense smooth_hermitian(Index n) {
+  const Dense a = smooth(n, n);
+  return a + a.adjoint();
+}
+
+Chain<S> chain_of(const Dense& a, const Partition& p, double threshold = 1e-14) {
+  return to_chain(Hermitian<S>{from_dense(operand(a), p, 1e-15, Fill::hermitian)}, threshold);
+}
+
+const Test chain_round_trip("a chain holds the matrix that it was made from", [] {
+  for (const Partition& p : awkward_partitions()) {
+    const Dense a = smooth_hermitian(p.rows);
+    const Chain<S> chain = chain_of(a, p);
+    check_close(dense_of_links(chain), a);
+    check_close(dense_of(from_chain(chain, p, 1e-14)), a);
+  }
+  check_throws<std::invalid_argument>([] {
+    from_chain(chain_of(eye(40), Partition::balanced(40, 40, 10)), Partition::balanced(40, 40, 20),
+               0);
+  });
+});
+
+const Test chain_sums("a sum of chains is the dense sum, whatever rank is expected", [] {
+  for (const Partition& p : awkward_partitions()) {
+    const Dense a = smooth_hermitian(p.rows);
+    const Dense b = dense_of(toeplitz(p.rows, 6));
+    for (const Index expected_rank : {0, 100}) {
+      const std::vector terms{chain_of(a, p), chain_of(b, p)};
+      check_close(dense_of_links(sum(terms, 1e-14, expected_rank)), a + b);
+    }
+  }
+});
+
+const Test chain_ranks("a chain has the least ranks, and keeps to a loose threshold", [] {
+  const Partition p = Partition::balanced(320, 320, 20);
+  const Dense band = dense_of(toeplitz(320, 3));
+  const Chain<S> chain = chain_of(band, p, 1e-12);
+  check(chain.rank() == 3);
+  Chain<S> negated = chain;
+  check(sum(std::vector{chain, chain}, 1e-12, 0).rank() == 3);
+  check(sum(std::vector{chain, negated *= -1}, 1e-12, 0).rank() == 0);
+
+  const Dense a = smooth_hermitian(320);
+  const Chain<S> loose = chain_of(a, p, 1e-7);
+  check(loose.rank() < chain_of(a, p).rank());
+  check_below(eigh(Dense(dense_of_links(loose) - a), false).values.cwiseAbs().maxCoeff(), 4e-7);
+});
+
+}  // namespace
+}  // namespace hsdc::test
