@@ -68,8 +68,9 @@ def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
         width = float(a.bandwidth)
     else:
         width = min(a.rank / 8, n / 100) if isinstance(a, HODLRMatrix) else 4
-    stop = getattr(request.options, "n_stop", None) or min(780 + 140 * width, 1850 + 28 * width)
-    leaf = getattr(request.options, "leaf_size", None) or min(138 + 14 * width, 700)
+    # The defaults of sdc/tuning.hpp, at the ranks that the subproblems typically have.
+    stop = getattr(request.options, "n_stop", None) or min(610 + 105 * width, 1850 + 28 * width)
+    leaf = getattr(request.options, "leaf_size", None) or min(64 + 7 * width, 200)
     rank = 35 + 15 * width if width else 0  # of a projector
     # Per row: a HODLR matrix of each size on one path of the recursion, and the time to divide it.
     sizes = [n / 2**level for level in range(math.ceil(math.log2(max(n / stop, 1))))]

@@ -15,7 +15,7 @@ inline Index subproblem_rank(Index bandwidth) { return 14 + 7 * bandwidth; }
 /// Halving gives leaves between half this size and all of it.
 inline Index default_leaf_size(Index rank, bool is_band, const Settings& settings) {
   if (!settings.adaptive) return rank <= 1 ? 250 : 500;
-  return std::min(110 + 2 * (is_band ? subproblem_rank(rank) : rank), Index{700});
+  return std::min(50 + (is_band ? subproblem_rank(rank) : rank), Index{200});
 }
 
 inline Index paper_n_stop(Index rank) {
@@ -28,7 +28,7 @@ inline Index paper_n_stop(Index rank) {
 /// the size has a cap.
 inline Index n_stop(Index rank, bool is_band, const Settings& settings) {
   if (settings.n_stop > 0) return settings.n_stop;
-  return std::min(is_band ? 500 + 70 * rank : 500 + 20 * rank, Index{1800} + 4 * rank);
+  return std::min(is_band ? 500 + 70 * rank : 400 + 15 * rank, Index{1800} + 4 * rank);
 }
 
 }  // namespace hsdc::sdc
