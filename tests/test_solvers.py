@@ -88,6 +88,12 @@ def test_paper_options_refuse_a_shift_that_is_an_eigenvalue():
         hsdc.eigh_banded(gallery.clement(301), options=hsdc.SDCOptions.paper(n_stop=100))
 
 
+def test_paper_options_name_badly_conditioned_columns():
+    options = hsdc.SDCOptions.paper(delta=1e-4, leaf_size=64, n_stop=750, shift="median")
+    with pytest.raises(hsdc.NumericalError, match=r"condition number [\d.]+e\+1\d"):
+        hsdc.eigh_banded(gallery.gapped(1000, 1, 1e-2, n_stop=500), options=options)
+
+
 def test_the_median_rule_finds_the_prescribed_gaps():
     band = gallery.gapped(800, 2, 1e-6, n_stop=200)
     options = hsdc.SDCOptions(shift="median", leaf_size=50, n_stop=200)
