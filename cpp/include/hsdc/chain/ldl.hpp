@@ -81,7 +81,8 @@ class Ldl {
     if constexpr (sides == 2) {
       return {std::move(a), std::move(flipped)};
     } else {
-      return {(a + flipped) * 0.5};
+      a = (a + flipped) * 0.5;
+      return {std::move(a)};
     }
   }
 
