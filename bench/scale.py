@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 
@@ -25,9 +27,13 @@ def _cells(run: Run) -> list[str]:
 def _scaling(
     settings: Settings, name: str, family: Callable[[int], Array], sizes: list[int], method: str
 ) -> None:
-    rows, previous = [], None
+    rows, previous, patience = [], None, 100 if method == "sdc" else 0
     for n in sizes:
-        run = isolated(family(n), method=method)
+        # A long solve averages over the host's changing load, so short ones do that by repetition.
+        runs = [isolated(family(n), method=method)]
+        while sum(run.time for run in runs) < settings.pick(0, patience):
+            runs.append(isolated(family(n), method=method))
+        run = replace(runs[0], time=fmean(run.time for run in runs))
         growth = times(run.time / previous) if previous else "–"
         rows.append([f"{n:,}", growth, *_cells(run), f"{run.nbytes / (8 * n * n):.2%}"])
         previous = run.time
@@ -55,11 +61,14 @@ def profile(settings: Settings) -> None:
         ("toeplitz4", gallery.toeplitz4(n // 2)),
     ]:
         solve = partial(hsdc.eigh_banded, band, method="sdc")
-        before = _core.gemm_flops()
-        one, result = timed(partial(solve, workers=1))
-        rate = (_core.gemm_flops() - before) / one
-        two = timed(partial(solve, workers=2))[0]
-        phases = result.info.phases
+        rounds = []
+        for _ in range(settings.pick(1, 5)):
+            two = timed(partial(solve, workers=2))[0]
+            before = _core.gemm_flops()
+            last, result = timed(partial(solve, workers=1))
+            rounds.append((last, two, _core.gemm_flops() - before))
+        one, two, flops = np.mean(rounds, axis=0)
+        rate, phases = flops / one, result.info.phases
         rows.append(
             [
                 f"`{family}`",
@@ -67,7 +76,7 @@ def profile(settings: Settings) -> None:
                 seconds(two),
                 times(one / two),
                 f"{rate / 1e9:.1f} of {peak / 1e9:.1f} Gflop/s, {rate / peak:.0%}",
-                *(f"{time / one:.0%}" for time in phases.values()),
+                *(f"{time / last:.0%}" for time in phases.values()),
             ]
         )
     settings.table(
