@@ -27,13 +27,13 @@ def _cells(run: Run) -> list[str]:
 def _scaling(
     settings: Settings, name: str, family: Callable[[int], Array], sizes: list[int], method: str
 ) -> None:
-    rows, previous, patience = [], None, 100 if method == "sdc" else 0
-    for n in sizes:
-        # A long solve averages over the host's changing load, so short ones do that by repetition.
-        runs = [isolated(family(n), method=method)]
-        while sum(run.time for run in runs) < settings.pick(0, patience):
-            runs.append(isolated(family(n), method=method))
-        run = replace(runs[0], time=fmean(run.time for run in runs))
+    # The host's load drifts over minutes. Going up and down again centres every size on one moment.
+    runs: dict[int, list[Run]] = {n: [] for n in sizes}
+    for n in sizes + sizes[-2::-1]:
+        runs[n].append(isolated(family(n), method=method))
+    rows, previous = [], None
+    for n, repeats in runs.items():
+        run = replace(repeats[0], time=fmean(run.time for run in repeats))
         growth = times(run.time / previous) if previous else "–"
         rows.append([f"{n:,}", growth, *_cells(run), f"{run.nbytes / (8 * n * n):.2%}"])
         previous = run.time
