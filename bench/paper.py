@@ -117,19 +117,24 @@ def break_even(settings: Settings) -> None:
     settings.table("break-even", ["gap", *(f"b = {b}" for b in BREAK_EVEN)], rows)
 
 
+def _divides(result: hsdc.EighResult) -> bool:
+    return any(step.kind == "divide" for step in result.info.steps)
+
+
 def _first_wins(b: int, gap: float, most: int) -> list[str]:
     found, n = ["", ""], 400
     while n <= most and not all(found):
         paper_stop = {1: 3250, 2: 1750}.get(b, 2500)
         band = gallery.gapped(n, b, gap, paper_stop)
         base, stop = baseline(band, workers=1, likely="stevd").time, 3 * n // 4
-        # n_stop is lowered only as far as it takes to force a divide step.
-        default = SDCOptions(n_stop=stop if n <= 500 + 70 * b else None)
+        default = SDCOptions()
+        if not found[1] and not _divides(hsdc.eigh_banded(band, options=default)):
+            default = SDCOptions(n_stop=stop)
         for k, options in enumerate((SDCOptions.paper(n_stop=min(stop, paper_stop)), default)):
             if not found[k]:
                 solve = partial(hsdc.eigh_banded, band, options=options, workers=1)
                 elapsed, result = timed(solve, 0.15)
-                assert any(step.kind == "divide" for step in result.info.steps)
+                assert _divides(result)
                 assert max(result.errors(band)) <= (1e-10 if options.adaptive else 1e-7)
                 found[k] = f"{n:,}" if elapsed < base else ""
         n = int(round(1.25 * n, -1))
@@ -192,13 +197,14 @@ def against_gap(settings: Settings) -> None:
 
 
 def scalability(settings: Settings) -> None:
-    """Time and memory on tridiagonal matrices with gaps of 1e-2."""
-    sizes = [2**k for k in settings.pick(range(10, 12), range(12, 15), range(12, 18))]
+    """Time and memory on tridiagonal matrices, with `paper()` splitting in their gaps of 1e-2."""
+    sizes = [2**k for k in settings.pick(range(10, 12), range(12, 16), range(12, 18))]
     stop = settings.pick(500, 3250)
     figure, axes = panels(2)
     rows: list[list[str]] = [[f"{n:,}"] for n in sizes]
     bands = [gallery.gapped(n, 1, 1e-2, stop) for n in sizes]
-    for label, options in (("paper()", SDCOptions.paper(n_stop=stop)), ("default", SDCOptions())):
+    paper = SDCOptions.paper(n_stop=stop, shift="median")
+    for label, options in (("paper()", paper), ("default", SDCOptions())):
         points = []
         for row, band in zip(rows, bands, strict=True):
             elapsed, (_, q) = timed(partial(hsdc.eigh_banded, band, options=options))
