@@ -27,13 +27,30 @@ const Test pivoted_basis("Algorithms 3 and 4 give an orthonormal basis of the ra
   }
 });
 
-const Test rotated_selection("rotated selection misses no column and is well conditioned", [] {
-  const Hermitian<S> projector = half_projector(130);
+void check_rotated_selection(const Hermitian<S>& projector, Index rank) {
   const sdc::Rotation<S> rotation = sdc::rotated_selection(projector);
-  check(length(rotation.sides[0]) == 65 && length(rotation.sides[1]) == 65);
+  const Indices& lower = rotation.sides[0];
+  check(length(lower) == rank && length(rotation.sides[1]) == projector.size() - rank);
   const Dense rotated = dense_of(rotate(projector, rotation.w));
-  check(eigh(take_rows(take_cols(rotated, rotation.sides[0]), rotation.sides[0]), false).values(0) >
-        0.04);
+  const double least = eigh(take_rows(take_cols(rotated, lower), lower), false).values(0);
+  check_below(1 / std::sqrt(least), 3.5);
+}
+
+const Test rotated_selection("rotated selection misses no column and is well conditioned",
+                             [] { check_rotated_selection(half_projector(130), 65); });
+
+const Test resonances("rotated selection is well conditioned at any count per leaf", [] {
+  constexpr Index n = 1024;
+  constexpr double angle = std::numbers::pi / (n + 1);
+  // 128 leaves, with 3.01, 3.38, 3.5 and 3.62 sine waves for each.
+  for (const Index rank : {385, 433, 448, 463}) {
+    const Dense waves = Dense::NullaryExpr(n, rank, [](Index i, Index k) {
+      return S{std::sqrt(2.0 / (n + 1)) * std::sin(angle * static_cast<double>((i + 1) * (k + 1)))};
+    });
+    const Dense p = product(waves, adjoint(waves));
+    check_rotated_selection(
+        {from_dense(operand(p), Partition::balanced(n, n, 8), 1e-6, Fill::hermitian)}, rank);
+  }
 });
 
 const Test errors_are_seen("the check of a step sees a spoiled block", [] {

@@ -133,7 +133,8 @@ Division<S> divide(const Operator<S>& a, Interval spectrum, Request request,
           "hSDC could not divide a block of ", a.size(), " rows at a relative gap of ", step.gap,
           ": ", failure, settings.adaptive ? "; try a larger tol" : "; try the default options"));
     }
-    request.aim = request.aim * 0.25;
+    // Another shift is the likelier cure, and thresholds near rounding make the ranks soar.
+    request.aim = request.aim * (step.retries < 2 ? 0.5 : 0.25);
     const Interval again = estimate_spectrum(a.matrix, random);
     spectrum = {std::min(spectrum.lower, again.lower), std::max(spectrum.upper, again.upper)};
   }

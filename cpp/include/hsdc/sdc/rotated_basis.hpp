@@ -21,25 +21,31 @@ struct Rotation {
 /// the upper side with the pivot s − 1. What remains is again an orthogonal projector, so the
 /// counts come out exactly, and no pivot is small.
 ///
-/// The cut varies from leaf to leaf. Where each leaf holds nearly a whole number of states, a fixed
-/// cut rounds the same way over long stretches, and the condition number grows from 2 to 30.
+/// The columns are badly conditioned if their count leads or trails the trace of Π over a long
+/// stretch. A fixed or periodic cut allows that when the states per leaf resonate with it. So the
+/// cut follows the recent lead, and steers it back to zero.
 template <class S>
 Rotation<S> rotated_selection(const Hermitian<S>& projector) {
   // The outcome only has to be well conditioned, so a rough copy of Π serves.
   constexpr double rough = 1e-3;
-  constexpr double dither = 0.2;
+  constexpr double gain = 0.3;
+  constexpr double memory = 0.6;
+  constexpr double smallest_pivot = 0.1;
   const Chain<S> chain = to_chain(projector, rough);
   Rotation<S> rotation;
   Index column = 0;
+  double trace = 0;
+  double cut = 0.5;
   const Ldl<S> sweep(chain, [&](Matrix<S>& schur) {
     auto [s, w] = eigh(std::move(schur));
-    const double turn = std::numbers::phi * static_cast<double>(rotation.w.size());
-    const double cut = 0.5 + dither * (2 * std::fmod(turn + 0.5, 1.0) - 1);
     for (double& pivot : s) {
       const bool lower = pivot > cut;
       rotation.sides[lower ? 0 : 1].push_back(column++);
       if (!lower) pivot -= 1;
     }
+    trace += chain.links[rotation.w.size()].diagonal.real().trace();
+    const double lead = static_cast<double>(rotation.sides[0].size()) - trace;
+    cut = std::clamp(0.5 + memory * (cut - 0.5) + gain * lead, smallest_pivot, 1 - smallest_pivot);
     schur = product(Matrix<S>(w * s.cwiseInverse().asDiagonal()), adjoint(w));
     rotation.w.push_back(std::move(w));
   });
