@@ -21,6 +21,8 @@ from hsdc._runtime import blas_threads, default_workers
 
 T = TypeVar("T")
 MATRICES = ROOT.parent / "shared" / "matrices" / "tridiagonal"
+#: A first call in a new process is slow, so calls shorter than this many seconds are repeated.
+PATIENCE = 0.7
 
 
 def timed(call: Callable[[], T], patience: float = 0.0) -> tuple[float, T]:
@@ -55,7 +57,7 @@ def _run_driver(band: Array, name: str, workers: int, pipe: Any) -> None:
     with blas_threads(workers):
         pipe.send("started")
         try:
-            elapsed, (w, _) = timed(solve, 0.15)
+            elapsed, (w, _) = timed(solve, PATIENCE)
         except np.linalg.LinAlgError:
             elapsed, w = np.inf, None
     pipe.send((elapsed, w))
@@ -84,7 +86,7 @@ def baseline(band: Array, workers: int | None = None, likely: str = "") -> Basel
         process.start()
         theirs.close()
         ours.recv()
-        if ours.poll(None if np.isinf(best.time) else best.time + 0.2):
+        if ours.poll(None if np.isinf(best.time) else PATIENCE + best.time + 0.2):
             elapsed, w = ours.recv()
             best = Baseline(elapsed, name, w) if elapsed < best.time else best
         process.kill()

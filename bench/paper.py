@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 import hsdc
-from bench.measure import MATRICES, all_errors, baseline, read_tridiagonal, timed
+from bench.measure import MATRICES, PATIENCE, all_errors, baseline, read_tridiagonal, timed
 from bench.report import Settings, error, panels, seconds
 from hsdc import SDCOptions, gallery
 from hsdc._arrays import Array
@@ -133,7 +133,7 @@ def _first_wins(b: int, gap: float, most: int) -> list[str]:
         for k, options in enumerate((SDCOptions.paper(n_stop=min(stop, paper_stop)), default)):
             if not found[k]:
                 solve = partial(hsdc.eigh_banded, band, options=options, workers=1)
-                elapsed, result = timed(solve, 0.15)
+                elapsed, result = timed(solve, PATIENCE)
                 assert _divides(result)
                 assert max(result.errors(band)) <= (1e-10 if options.adaptive else 1e-7)
                 found[k] = f"{n:,}" if elapsed < base else ""
