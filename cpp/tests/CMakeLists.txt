@@ -3,16 +3,31 @@
 set(suites core dense lowrank hodlr chain factor sign sdc secular io)
 list(TRANSFORM suites APPEND _test.cpp OUTPUT_VARIABLE sources)
 
+function(add_suite suite program)
+  add_test(NAME ${suite}.${program} COMMAND test_${program} ${suite}_test.cpp)
+  set_tests_properties(${suite}.${program} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1 TIMEOUT 600)
+endfunction()
+
 foreach(scalar complex real)
-  add_executable(test_${scalar} main.cpp ${sources})
-  set_target_properties(test_${scalar} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  target_link_libraries(test_${scalar} PRIVATE hsdc::hsdc)
-  target_compile_definitions(test_${scalar} PRIVATE HSDC_TEST_COMPLEX=$<STREQUAL:${scalar},complex>)
-  target_compile_options(test_${scalar} PRIVATE -Wall -Wextra $<$<NOT:$<BOOL:${HSDC_SANITIZE}>>:-O1>)
+  add_library(${scalar} OBJECT main.cpp ${sources})
+  set_target_properties(${scalar} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_link_libraries(${scalar} PUBLIC hsdc::hsdc)
+  target_compile_definitions(${scalar} PRIVATE HSDC_TEST_COMPLEX=$<STREQUAL:${scalar},complex>)
+  target_compile_options(${scalar} PRIVATE -Wall -Wextra $<$<NOT:$<BOOL:${HSDC_SANITIZE}>>:-O1>)
+  add_executable(test_${scalar})
+  target_link_libraries(test_${scalar} PRIVATE ${scalar})
   foreach(suite ${suites})
-    add_test(NAME ${suite}.${scalar} COMMAND test_${scalar} ${suite}_test.cpp)
-    set_tests_properties(${suite}.${scalar} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=1 TIMEOUT 600)
+    add_suite(${suite} ${scalar})
   endforeach()
+
+  # The dense suite makes every kind of call to BLAS and LAPACK.
+  if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+    add_executable(test_${scalar}_fenced fenced_heap.cpp)
+    target_link_libraries(test_${scalar}_fenced PRIVATE ${scalar})
+    target_link_options(test_${scalar}_fenced PRIVATE
+                        LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free)
+    add_suite(dense ${scalar}_fenced)
+  endif()
 endforeach()
 
 if(NOT HSDC_SANITIZE)

@@ -1,4 +1,5 @@
 #include "harness.hpp"
+#include "hsdc/banded/lu.hpp"
 
 namespace hsdc::test {
 namespace {
@@ -28,6 +29,65 @@ const Test qr_is_orthonormal("QR factors any shape", [] {
     check_close(product(q, qr.r()), a);
     check_close(product(adjoint(q), q), eye(qr.size()));
   }
+});
+
+/// Every remainder of the kernels' unrolling, below and above the sizes where LAPACK uses blocks.
+template <class Body>
+void for_each_order(const Body& body) {
+  for (const Index first : {1, 5, 9, 65, 161}) {
+    for (Index n = first; n < first + 4; ++n) body(n);
+  }
+}
+
+Dense indefinite(Index n) { return random_matrix(n, n) + random_matrix(n, n).adjoint(); }
+
+const Test vectors_multiply("a vector may be the last row or column of its matrix", [] {
+  for_each_order([](Index n) {
+    const Dense a = random_matrix(n, 3);
+    const Dense b = random_matrix(3, 3);
+    check_close(product(a, b.rightCols(1)), a.lazyProduct(b.rightCols(1)));
+    check_close(product(operand(b).middle_rows(2, 1), transposed(a)),
+                b.bottomRows(1).lazyProduct(a.transpose()));
+  });
+});
+
+const Test inverses_invert("inverses and band solves undo their matrix", [] {
+  for_each_order([](Index n) {
+    const Dense a = indefinite(n);
+    check_close(product(inverse(a), a), eye(n), 1e-9);
+    Dense inverted = a;
+    check(invert_counting_negatives(inverted) == (eigh(a, false).values.array() < 0).count());
+    check_close(product(inverted, a), eye(n), 1e-9);
+    const Band<S> band(Dense(indefinite(n).cwiseAbs().topRows(n / 2 + 1).cast<S>()));
+    check_close(BandLu<S>(band).solve(dense_of(band)), eye(n), 1e-9);
+  });
+});
+
+const Test factors_multiply_back("Cholesky, LU and QR factors multiply to their matrix", [] {
+  for_each_order([](Index n) {
+    const Dense a = random_matrix(n, n);
+    const Dense definite = product(adjoint(a), a) + eye(n);
+    const Dense r = cholesky(definite);
+    check_close(upper_gram(r), definite.triangularView<Eigen::Upper>());
+    const auto pivoted = pivoted_cholesky(definite, 0);
+    check_close(product(adjoint(pivoted.r), pivoted.r), definite(pivoted.order, pivoted.order));
+    Dense lu = a;
+    Dense lower = a(factor_lu(lu), Eigen::all);
+    solve_triangular<S>(Side::right, Triangle::upper, operand(lu), lower);
+    check_close(lower, lu.triangularView<Eigen::UnitLower>(), 1e-9);
+    const Qr<S> qr(a);
+    check_close(product(qr.q(n), qr.r()), a);
+  });
+});
+
+const Test spectra_multiply_back("eigenpairs and singular triplets make up their matrix", [] {
+  for_each_order([](Index n) {
+    const Dense a = indefinite(n);
+    check_close(function_of(a, [](double x) { return x; }), a);
+    const Dense b = random_matrix(n, n);
+    const auto [u, sigma, v] = svd(b);
+    check_close(product(Dense(u * sigma.asDiagonal()), adjoint(v)), b);
+  });
 });
 
 const Test sizes_are_checked("sizes beyond 32 bits are refused", [] {

@@ -88,9 +88,9 @@ Index invert_counting_negatives(Matrix<S>& a) {
   const Index n = a.rows();
   if (n == 0) return 0;
   std::vector<int> pivots(n);
-  Matrix<S> work(n, lapack_block);
+  Matrix<S> work(n, lapack_block + fortran::spare<S>);
   if (fortran::call_for_info(factor, 'U', n, a.data(), n, pivots.data(), work.data(),
-                             work.size()) != 0) {
+                             n * lapack_block) != 0) {
     throw NumericalError("a diagonal block is singular");
   }
   Index negatives = 0;
@@ -117,18 +117,20 @@ template <class S>
 Svd<S> svd(Matrix<S> a) {
   static const auto routine = fortran::find<S>("gesvd");
   const Index n = a.rows();
-  Svd<S> result{Matrix<S>(n, n), RealVector(n), Matrix<S>(n, n)};
-  if (n == 0) return result;
-  Matrix<S> work(n, lapack_block);
+  if (n == 0) return {};
+  a.conservativeResize(n, n + fortran::spare<S>);
+  Svd<S> result{Matrix<S>(n, n), RealVector(n), Matrix<S>(n, n + fortran::spare<S>)};
+  Matrix<S> work(n, lapack_block + fortran::spare<S>);
   const auto call = [&](auto... reals) {
     return fortran::call_for_info(routine, 'A', 'A', n, n, a.data(), n, result.sigma.data(),
-                                  result.u.data(), n, result.v.data(), n, work.data(), work.size(),
-                                  reals...);
+                                  result.u.data(), n, result.v.data(), n, work.data(),
+                                  n * lapack_block, reals...);
   };
   RealVector reals(5 * n);
   if ((is_complex<S> ? call(reals.data()) : call()) != 0) {
     throw NumericalError("LAPACK's singular value decomposition did not converge");
   }
+  result.v.conservativeResize(n, n);
   result.v.adjointInPlace();
   return result;
 }

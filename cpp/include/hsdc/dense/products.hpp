@@ -91,6 +91,13 @@ bool try_gemv(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, I
   static const auto routine = fortran::find<S>("gemv");
   const auto gemv = [&](const Operand<S>& m, const S* x, Index x_step, Index c_step) {
     const bool stored = m.op == Op::none;
+    Matrix<S> padded;
+    if (fortran::spare<S> > 0 && stored) {
+      padded.resize(m.cols + fortran::spare<S>, 1);
+      for (Index i = 0; i < m.cols; ++i) padded(i) = x[i * x_step];
+      x = padded.data();
+      x_step = 1;
+    }
     fortran::call(routine, static_cast<char>(m.op), stored ? m.rows : m.cols,
                   stored ? m.cols : m.rows, alpha, m.data, m.stride, x, x_step, beta, c, c_step);
     return true;

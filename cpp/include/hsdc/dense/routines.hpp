@@ -27,6 +27,12 @@ Routine find(const char* real_name, const char* complex_name = nullptr) {
   }
 }
 
+/// Older OpenBLAS built by GCC 12, such as Debian 12's 0.3.21, reads one entry past the vector of
+/// an untransposed zgemv. It ignores the value, but crashes where the memory ends. So such a vector
+/// needs this many spare entries, and a matrix whose rows LAPACK uses so, this many spare columns.
+template <class S>
+inline constexpr Index spare = is_complex<S> ? 1 : 0;
+
 inline int narrow(Index value) {
   if (value > INT_MAX) {
     throw std::length_error(message("a size of ", value, " exceeds the 32-bit integers of LAPACK"));
