@@ -8,12 +8,14 @@ CMAKE := CMakeLists.txt $(wildcard cmake/* cpp/*/CMakeLists.txt)
 TOOLS := .venv/tools-installed
 MODULE := .venv/module-installed
 
-.PHONY: demo test test-cpp test-python sanitize sanitize-threads lint format bench clean
+.PHONY: demo tools test test-cpp test-python sanitize sanitize-threads lint format bench clean
 
 demo: $(MODULE)
 	$(BIN)/hsdc demo --method sdc
 	@echo
 	$(BIN)/hsdc demo
+
+tools: $(TOOLS)
 
 test: test-cpp test-python
 
@@ -56,7 +58,7 @@ clean:
 
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements-dev.txt
+	$(BIN)/pip install --quiet --no-compile -r requirements-dev.txt
 	touch $@
 
 $(MODULE): $(TOOLS) $(CPP) $(CMAKE) pyproject.toml

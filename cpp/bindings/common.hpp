@@ -93,9 +93,6 @@ py::class_<Factors> def_factors(py::module_& module, const char* name) {
 /// One row for each step, with the columns that hsdc._info names.
 Matrix<double> step_table(const std::vector<Step>& steps);
 
-/// Makes BLAS and LAPACK ready, and returns where they come from.
-const char* load_lapack();
-
 template <class S>
 void bind_hodlr(py::module_& module);
 template <class S>

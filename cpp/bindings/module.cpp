@@ -5,6 +5,7 @@
 #include "hsdc/hodlr/partition.hpp"
 #include "hsdc/sdc/settings.hpp"
 #include "hsdc/secular/kernels.hpp"
+#include "lapack.hpp"
 
 namespace hsdc::bindings {
 

@@ -1,12 +1,16 @@
 // BLAS and LAPACK from SciPy's Cython capsules, so that the process holds one copy of them.
+#include <pybind11/pybind11.h>
+
 #include <map>
 #include <string_view>
 
-#include "common.hpp"
 #include "hsdc/dense/routines.hpp"
+#include "lapack.hpp"
 
 namespace hsdc {
 namespace {
+
+namespace py = pybind11;
 
 /// Filled at import and only read afterwards, so threads need no GIL to look a routine up.
 std::map<std::string, fortran::Routine>& routines() {
