@@ -3,7 +3,7 @@
 #include "hsdc/banded/generate.hpp"
 #include "hsdc/dense/products.hpp"
 #include "hsdc/hodlr/partition.hpp"
-#include "hsdc/sdc/settings.hpp"
+#include "hsdc/sdc/tuning.hpp"
 #include "hsdc/secular/kernels.hpp"
 #include "lapack.hpp"
 
@@ -71,6 +71,11 @@ void bind_settings(py::module_& module) {
       .def_readwrite("defer", &Settings::defer)
       .def("set_window",
            [](Settings& self, Index first, Index end) { self.window = {first, end}; });
+  // The default leaf size of a band, and n_stop at the rank that its subproblems typically have.
+  module.def("typical_sdc_sizes", [](Index bandwidth) {
+    return std::pair(sdc::default_leaf_size(bandwidth, true, {}),
+                     sdc::n_stop(sdc::subproblem_rank(bandwidth), false, {}));
+  });
 }
 
 }  // namespace

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from hsdc import _lapack
+from hsdc import _core, _lapack
 from hsdc._arrays import Array
 from hsdc._band import Band
 from hsdc._hodlr import HODLRMatrix
@@ -68,9 +68,9 @@ def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
         width = float(a.bandwidth)
     else:
         width = min(a.rank / 8, n / 100) if isinstance(a, HODLRMatrix) else 4
-    # The defaults of sdc/tuning.hpp, at the ranks that the subproblems typically have.
-    stop = getattr(request.options, "n_stop", None) or min(610 + 105 * width, 1850 + 28 * width)
-    leaf = getattr(request.options, "leaf_size", None) or min(64 + 7 * width, 200)
+    leaf, stop = _core.typical_sdc_sizes(round(width))
+    leaf = getattr(request.options, "leaf_size", None) or leaf
+    stop = getattr(request.options, "n_stop", None) or stop
     rank = 35 + 15 * width if width else 0  # of a projector
     # Per row: a HODLR matrix of each size on one path of the recursion, and the time to divide it.
     sizes = [n / 2**level for level in range(math.ceil(math.log2(max(n / stop, 1))))]
