@@ -182,3 +182,16 @@ def test_errors_follow_tol_and_the_factors_shrink_as_it_loosens(method):
 def test_a_tol_below_the_floor_is_refused(method):
     with pytest.raises(ValueError, match=f"at least {FLOOR[method]:g}"):
         hsdc.eigh_banded(gallery.toeplitz121(5), tol=FLOOR[method] / 2, method=method)
+
+
+@pytest.mark.parametrize(("n", "b", "leaf_size", "twist"), [(600, 24, 8, 0), (400, 12, 4, 0.3j)])
+def test_leaves_far_below_the_rank_need_no_second_projector(n, b, leaf_size, twist):
+    """On these leaves the first rotated selection is too badly conditioned to pass its check."""
+    k = np.arange(b + 1)
+    diagonals = np.r_[2, 1, 0.5, -0.4, 0.3 * (-1.0) ** (k[:-4] // 2)] * np.exp(twist * k**2)
+    band = gallery.toeplitz(n, diagonals)
+    result = hsdc.eigh_banded(band, options=hsdc.SDCOptions(leaf_size=leaf_size, n_stop=2 * n // 3))
+    (step,) = result.info.steps
+    assert step.projector_rank > 8 * leaf_size
+    assert step.retries == 0
+    assert_accurate(result, band)

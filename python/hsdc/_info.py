@@ -39,7 +39,7 @@ class Step:
     condition : float
         An estimate of the condition number of the selected columns.
     retries : int
-        Attempts that failed their check.
+        Shifts that were given up, since their attempt failed its check.
     deflated : int
         Deflations, over all rank-one updates of a merge.
     residual, orthogonality : float

@@ -16,7 +16,8 @@ class SDCOptions:
     Attributes
     ----------
     leaf_size : int, optional
-        Rows of a dense diagonal block. By default it follows from the bandwidth or rank.
+        Rows of a dense diagonal block. By default it follows from the bandwidth or rank. A step
+        merges leaves that are too small for a well-conditioned basis.
     n_stop : int, optional
         LAPACK solves subproblems up to this size. By default it follows from the bandwidth or rank.
     basis : {"rotated", "pivoted"}

@@ -5,14 +5,6 @@
 #include "hsdc/hodlr/matrix.hpp"
 
 namespace hsdc {
-
-inline Indices leaf_rows(const Partition& partition) {
-  if (partition.is_leaf()) return {partition.rows};
-  Indices rows = leaf_rows(partition.children[0]);
-  for (const Index more : leaf_rows(partition.children[1])) rows.push_back(more);
-  return rows;
-}
-
 namespace detail {
 
 /// Builds a Hermitian node from `child(i)` and then `upper(expected_rank)`. Ranks grow slowly with
@@ -69,7 +61,7 @@ Hodlr<S> join_links(std::span<Link<S>> links, const Partition& partition, double
     whole = std::move(links[0]);
     return build_leaf(Fill::hermitian, std::move(whole.diagonal));
   }
-  const std::size_t count = leaf_rows(partition.children[0]).size();
+  const std::size_t count = partition.children[0].leaf_rows().size();
   const std::array parts{links.first(count), links.subspan(count)};
   std::array<Link<S>, 2> halves;
   const auto child = [&](int i) {
@@ -106,7 +98,7 @@ template <class S>
 Hermitian<S> from_chain(Chain<S> a, const Partition& partition, double threshold) {
   Indices rows;
   for (const Link<S>& link : a.links) rows.push_back(link.rows());
-  require(rows == leaf_rows(partition), "a chain needs one link for each leaf, of its size");
+  require(rows == partition.leaf_rows(), "a chain needs one link for each leaf, of its size");
   Link<S> whole;
   return {detail::join_links<S>(a.links, partition, threshold, whole)};
 }

@@ -21,6 +21,14 @@ struct Partition {
     return is_leaf() ? 0 : 1 + std::max(children[0].depth(), children[1].depth());
   }
 
+  /// The rows of each leaf, in order.
+  Indices leaf_rows() const {
+    if (is_leaf()) return {rows};
+    Indices sizes = children[0].leaf_rows();
+    for (const Index more : children[1].leaf_rows()) sizes.push_back(more);
+    return sizes;
+  }
+
   static Partition join(Partition first, Partition second) {
     Partition joined{first.rows + second.rows, first.cols + second.cols};
     joined.children.push_back(std::move(first));

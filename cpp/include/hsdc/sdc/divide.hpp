@@ -64,10 +64,18 @@ Shift choose_shift(const Hermitian<S>& a, const Interval& spectrum, const Window
       .find(std::clamp(guess, spectrum.lower, spectrum.upper));
 }
 
-/// Lines 5 to 9 of Algorithm 5. The blocks are those of A − μI.
+/// A − μI, and the projector onto its negative eigenvalues on the same partition.
 template <class S>
-Division<S> try_to_divide(Operator<S> a, const Interval& spectrum, const Request& request,
-                          const Settings& settings, Random& random, Step& step) {
+struct Cut {
+  Hermitian<S> matrix;
+  Hermitian<S> projector;
+  Thresholds thresholds;
+};
+
+/// Lines 5 and 6 of Algorithm 5.
+template <class S>
+Cut<S> cut_spectrum(Operator<S> a, const Interval& spectrum, const Request& request,
+                    const Settings& settings, Random& random, Step& step) {
   Stopwatch watch;
   const double work = step.retries == 0 ? request.work : 0;
   const Thresholds thresholds = derive_thresholds(request.aim, spectrum, settings);
@@ -95,43 +103,73 @@ Division<S> try_to_divide(Operator<S> a, const Interval& spectrum, const Request
   }
   step.phases.sign += watch.lap();
   report_progress(0.4 * work);
+  return {std::move(a.matrix), std::move(projector), thresholds};
+}
 
+/// Lines 7 to 9 of Algorithm 5, and the check. Throws if the errors exceed `limit`.
+template <class S>
+Division<S> checked_division(const Cut<S>& cut, const Errors& limit, const Settings& settings,
+                             Random& random, Step& step) {
+  const auto divide_by =
+      settings.basis == BasisRule::rotated ? divide_by_rotation<S> : divide_by_pivoting<S>;
+  step.condition = std::numeric_limits<double>::infinity();  // until the factors exist
   Division<S> division =
-      settings.basis == BasisRule::rotated
-          ? divide_by_rotation(a.matrix, std::move(projector), thresholds, settings, random, step)
-          : divide_by_pivoting(a.matrix, projector, thresholds, settings, random, step);
-  watch.lap();
-  step.errors = measure_errors(a.matrix, division, random);
+      divide_by(cut.matrix, cut.projector, cut.thresholds, settings, random, step);
+  Stopwatch watch;
+  step.errors = measure_errors(cut.matrix, division, random);
   step.phases.check += watch.lap();
-  report_progress(0.5 * work);
-  return division;
+  const double excess = std::max(step.errors.residual / limit.residual,
+                                 step.errors.orthogonality / limit.orthogonality);
+  if (excess <= 1) return division;
+  throw NumericalError(message("its errors are ", excess, " times what the tolerance allows, and ",
+                               "the selected columns have the condition number ", step.condition));
+}
+
+/// Rotated selection sees one leaf at a time, so leaves that are small against the projector's rank
+/// can make it badly conditioned. Larger ones cure that without a new projector.
+template <class S>
+Division<S> divide_merging_leaves(Cut<S> cut, const Errors& limit, const Settings& settings,
+                                  Random& random, Step& step) {
+  constexpr double harmless_condition = 4;
+  const bool may_merge = settings.adaptive && settings.basis == BasisRule::rotated;
+  while (true) {
+    try {
+      return checked_division(cut, limit, settings, random, step);
+    } catch (const NumericalError&) {
+      checkpoint();  // The error may be another task's, which has stopped the team.
+      const Index leaf = std::ranges::max(view(cut.matrix).partition().leaf_rows());
+      const bool small = leaf < std::min(2 * step.projector_rank, cut.matrix.size());
+      if (!may_merge || !small || step.condition <= harmless_condition) throw;
+      for (Hermitian<S>* a : {&cut.matrix, &cut.projector}) {
+        a->upper = coarsen(std::move(a->upper), 2 * leaf, Fill::hermitian);
+      }
+    }
+  }
 }
 
 }  // namespace detail
 
 /// Splits the spectrum of `a`, whose mean eigenvalue is 0, near its middle. Returns Q and the
 /// blocks of A − μI, and records μ and the measured errors in `step`. An adaptive step that fails
-/// its check tries again with another shift and tighter thresholds.
+/// its check tries larger leaves, and then another shift and tighter thresholds.
 template <class S>
 Division<S> divide(const Operator<S>& a, Interval spectrum, Request request,
                    const Settings& settings, Random& random, Step& step) {
   for (;; ++step.retries) {
-    std::string failure;
     try {
-      Division<S> division = detail::try_to_divide(a, spectrum, request, settings, random, step);
-      const double excess = std::max(step.errors.residual / request.limit.residual,
-                                     step.errors.orthogonality / request.limit.orthogonality);
-      if (excess <= 1) return division;
-      failure = message("its errors are ", excess, " times what the tolerance allows, and the ",
-                        "selected columns have the condition number ", step.condition);
+      Division<S> division = detail::divide_merging_leaves(
+          detail::cut_spectrum(a, spectrum, request, settings, random, step), request.limit,
+          settings, random, step);
+      report_progress(0.5 * request.work);
+      return division;
     } catch (const NumericalError& error) {
-      checkpoint();  // The error may be another task's, which has stopped the team.
-      failure = error.what();
-    }
-    if (!settings.adaptive || step.retries == detail::most_retries) {
-      throw NumericalError(message(
-          "hSDC could not divide a block of ", a.size(), " rows at a relative gap of ", step.gap,
-          ": ", failure, settings.adaptive ? "; try a larger tol" : "; try the default options"));
+      checkpoint();
+      if (!settings.adaptive || step.retries == detail::most_retries) {
+        throw NumericalError(
+            message("hSDC could not divide a block of ", a.size(), " rows at a relative gap of ",
+                    step.gap, ": ", error.what(),
+                    settings.adaptive ? "; try a larger tol" : "; try the default options"));
+      }
     }
     // Another shift is the likelier cure, and thresholds near rounding make the ranks soar.
     request.aim = request.aim * (step.retries < 2 ? 0.5 : 0.25);

@@ -68,8 +68,9 @@ Division<S> divide_by_pivoting(const Hermitian<S>& a, const Hermitian<S>& projec
 
 /// The same by rotated selection. Π commutes with A, so  Q₋ᴴ A Q₋ = R₋⁻ᴴ (W₋ᴴ Π A W₋) R₋⁻¹.
 template <class S>
-Division<S> divide_by_rotation(Hermitian<S> a, Hermitian<S> projector, const Thresholds& thresholds,
-                               const Settings& settings, Random& random, Step& step) {
+Division<S> divide_by_rotation(const Hermitian<S>& a, const Hermitian<S>& projector,
+                               const Thresholds& thresholds, const Settings& settings,
+                               Random& random, Step& step) {
   Stopwatch watch;
   const Index leaf_size = merged_leaf_size(settings.leaf_size);
   RotatedBasis<S> basis{rotated_selection(projector)};
@@ -77,15 +78,14 @@ Division<S> divide_by_rotation(Hermitian<S> a, Hermitian<S> projector, const Thr
   if (length(sides[0]) != projector_rank(projector)) {
     throw NumericalError("the rotated selection does not match the projector's rank");
   }
-  projector = rotate(projector, basis.rotation.w);
-  a = rotate(a, basis.rotation.w);
+  std::array<Hermitian<S>, 2> projectors{rotate(projector, basis.rotation.w)};
+  projectors[1] = complement(projectors[0]);
   const auto compact = [&](Hodlr<S> factor) {
     round_tails(factor, thresholds.basis / 2);
     return Compact<S>(factor);
   };
-  basis.c = compact(coarsen(submatrix(view(projector), sides[0], sides[1]), leaf_size));
+  basis.c = compact(coarsen(submatrix(view(projectors[0]), sides[0], sides[1]), leaf_size));
 
-  const std::array<Hermitian<S>, 2> projectors{projector, complement(std::move(projector))};
   std::array<Hodlr<S>, 2> r;
   std::array<double, 2> conditions{};
   std::array streams{random.fork(), random.fork()};
@@ -99,11 +99,12 @@ Division<S> divide_by_rotation(Hermitian<S> a, Hermitian<S> projector, const Thr
   step.phases.basis += watch.lap();
 
   std::array<Hermitian<S>, 2> blocks;
+  const Hermitian<S> rotated = rotate(a, basis.rotation.w);
   const Indices all = index_range(0, a.size());
   parallel_for(0, 2, [&](Index i) {
     Hodlr<S> h =
         multiply(view(submatrix(view(projectors[i]), sides[i], all)),
-                 view(submatrix(view(a), all, sides[i])), thresholds.matrix, Fill::hermitian);
+                 view(submatrix(view(rotated), all, sides[i])), thresholds.matrix, Fill::hermitian);
     blocks[i] = reduce(Hermitian<S>{coarsen(std::move(h), leaf_size, Fill::hermitian)}, r[i],
                        thresholds.matrix);
     basis.r[i] = compact(std::move(r[i]));

@@ -35,7 +35,7 @@ Hermitian<S> qr_step(const OddRational& f, const Band<S>& x, const Partition& pa
   const double root_c = 1 / f.poles(0);
   const double weight = f.weights(0) * root_c;
   const Hermitian<S> q1q2 =
-      from_chain(qr_chain(x, root_c, leaf_rows(partition)), partition, threshold / weight / 4);
+      from_chain(qr_chain(x, root_c, partition.leaf_rows()), partition, threshold / weight / 4);
   const Hermitian<S> start = from_band(x, partition);
   return {add(f.slope, view(start), weight, view(q1q2), threshold, Fill::hermitian)};
 }

@@ -15,7 +15,7 @@ inline Index subproblem_rank(Index bandwidth) { return 14 + 7 * bandwidth; }
 /// Halving gives leaves between half this size and all of it.
 inline Index default_leaf_size(Index rank, bool is_band, const Settings& settings) {
   if (!settings.adaptive) return rank <= 1 ? 250 : 500;
-  return std::min(50 + (is_band ? subproblem_rank(rank) : rank), Index{200});
+  return std::min(50 + (is_band ? subproblem_rank(rank) : rank), Index{512});
 }
 
 inline Index paper_n_stop(Index rank) {
