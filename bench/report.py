@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import scipy
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_info
 
 from hsdc._runtime import default_workers
 
@@ -57,7 +58,11 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     cpu = model[1] if model else platform.processor()
-    return f"{cpu}, {default_workers()} CPUs, SciPy {scipy.__version__}"
+    kernels = {str(pool.get("architecture", pool["internal_api"])) for pool in threadpool_info()}
+    return (
+        f"{cpu}, {default_workers()} CPUs, SciPy {scipy.__version__}, "
+        f"BLAS kernels: {', '.join(sorted(kernels))}"
+    )
 
 
 def seconds(time: float | None) -> str:
