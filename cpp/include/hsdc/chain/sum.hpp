@@ -4,7 +4,9 @@
 #include <span>
 
 #include "hsdc/chain/chain.hpp"
-#include "hsdc/lowrank/truncate.hpp"
+#include "hsdc/core/random.hpp"
+#include "hsdc/core/tasks.hpp"
+#include "hsdc/lowrank/range.hpp"
 
 namespace hsdc {
 namespace detail {

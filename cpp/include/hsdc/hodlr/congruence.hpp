@@ -36,16 +36,11 @@ Matrix<S> times(std::span<const Matrix<S>> w, Op op, const ConstView<S>& x) {
 namespace detail {
 
 template <class S>
-std::size_t count_leaves(const Hodlr<S>& a) {
-  return a.is_leaf() ? 1 : count_leaves(a.children[0]) + count_leaves(a.children[1]);
-}
-
-template <class S>
 Hodlr<S> rotate(const Hodlr<S>& a, std::span<const Matrix<S>> w) {
   if (a.is_leaf()) {
     return build_leaf(Fill::hermitian, product(adjoint(w[0]), product(a.dense, w[0])));
   }
-  const std::size_t count = count_leaves(a.children[0]);
+  const std::size_t count = view(a.children[0]).partition().leaf_rows().size();
   const std::array parts{w.first(count), w.subspan(count)};
   return build_node<S>(
       Fill::hermitian, [&](int i) { return rotate(a.children[i], parts[i]); },
@@ -93,7 +88,8 @@ Hodlr<S> reduce(HodlrView<S> h, const Sum<S>& pending, HodlrView<S> r, double th
 /// Wᴴ a W, where `w` has one block for each leaf. This is exact.
 template <class S>
 Hermitian<S> rotate(const Hermitian<S>& a, const BlockDiagonal<S>& w) {
-  require(w.size() == detail::count_leaves(a.upper), "a rotation needs one block for each leaf");
+  require(w.size() == view(a).partition().leaf_rows().size(),
+          "a rotation needs one block for each leaf");
   return {detail::rotate<S>(a.upper, w)};
 }
 
