@@ -118,9 +118,9 @@ Division<S> checked_division(const Cut<S>& cut, const Errors& limit, const Setti
   Stopwatch watch;
   step.errors = measure_errors(cut.matrix, division, random);
   step.phases.check += watch.lap();
-  const double excess = std::max(step.errors.residual / limit.residual,
-                                 step.errors.orthogonality / limit.orthogonality);
-  if (excess <= 1) return division;
+  const auto [residual, orthogonality] = step.errors;
+  if (residual <= limit.residual && orthogonality <= limit.orthogonality) return division;
+  const double excess = std::max(residual / limit.residual, orthogonality / limit.orthogonality);
   throw NumericalError(message("its errors are ", excess, " times what the tolerance allows, and ",
                                "the selected columns have the condition number ", step.condition));
 }
