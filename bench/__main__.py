@@ -31,7 +31,9 @@ def main() -> None:
         "names", nargs="+", choices=BENCHMARKS, metavar="name", help=", ".join(BENCHMARKS)
     )
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
-    parser.add_argument("--full", action="store_true", help="the paper's own sizes")
+    parser.add_argument(
+        "--full", action="store_true", help="larger n in paper-break-even and paper-scalability"
+    )
     parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
     args = parser.parse_args()
     if args.quick and args.write:

@@ -79,11 +79,11 @@ def first_columns(settings: Settings) -> None:
 
 def selection(settings: Settings) -> None:
     """The share and the condition number of the selected columns, against δ."""
-    n, deltas = settings.pick(600, 2560, 10_240), (0.1, 0.2, 0.4, 0.6, 0.8)
+    n, deltas = settings.pick(600, 10_240), (0.1, 0.2, 0.4, 0.6, 0.8)
     figure, (share, condition) = panels(2)
     for b, gap in [(1, 1e-2), (1, 1e-6), (8, 1e-2), (8, 1e-6)]:
         stop = min(n // 2, 3250 if b == 1 else 2500)
-        leaf = settings.pick(64, 250, 250 if b == 1 else 500)
+        leaf = settings.pick(64, 250 if b == 1 else 500)
         sizes: Any = {"n_stop": stop, "leaf_size": leaf, "shift": "median"}
         band, shares, conditions = gallery.gapped(n, b, gap, stop), [], []
         for delta in deltas:
@@ -158,7 +158,7 @@ def accuracy(settings: Settings) -> None:
         if name.startswith("T_") and not MATRICES.is_dir():
             print(f"accuracy: {name} is skipped, since the public matrices are absent")
             continue
-        band = _accuracy_matrix(name, settings.pick(700, 2000, 10_000))
+        band = _accuracy_matrix(name, settings.pick(700, 10_000))
         exact, vectors = scipy.linalg.eigh_tridiagonal(band[1], band[0, 1:], lapack_driver="stevd")
         cells: list[Any] = [ACCURACY[name]]
         stop = 500 if band.shape[1] < 3250 else None
@@ -172,7 +172,7 @@ def accuracy(settings: Settings) -> None:
 
 def against_gap(settings: Settings) -> None:
     """Errors at bandwidth 8, with every split forced into the prescribed gap for `paper()`."""
-    n, gaps = settings.pick(400, 1280, 10_240), 10.0 ** -np.arange(1, 16, settings.pick(7, 2))
+    n, gaps = settings.pick(400, 10_240), 10.0 ** -np.arange(1, 16, settings.pick(7, 2))
     sizes: Any = {"n_stop": n // 4, "leaf_size": min(n // 8, 500)}
     figure, axes = panels(2)
     bands = [gallery.gapped(n, 8, gap, n // 4) for gap in gaps]
