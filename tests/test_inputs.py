@@ -5,7 +5,7 @@ import pytest
 from support import SMALL, assert_accurate, assert_close, dense_of, each_method, kernel, random_band
 
 import hsdc
-from hsdc import _runtime, gallery
+from hsdc import _cost, _runtime, gallery
 
 
 @each_method
@@ -159,6 +159,23 @@ def little_memory(monkeypatch):
 def test_a_band_that_cannot_fit_is_refused_with_its_size(method):
     with pytest.raises(MemoryError, match=r"order 50000 and bandwidth 499 needs about [\d.]+ GB"):
         hsdc.eigh_banded(np.ones((500, 50_000)), method=method)
+
+
+@pytest.mark.parametrize(
+    ("n", "b", "keywords", "peak"),
+    [
+        (131_072, 1, {"workers": 2}, 6.4e9),
+        (32_768, 8, {"workers": 2}, 3.8e9),
+        (65_536, 1, {"workers": 32}, 3.8e9),
+        (16_384, 1, {"workers": 8, "eigvals_only": True}, 6.4e8),
+    ],
+)
+def test_hsdc_asks_for_a_little_more_than_its_measured_peak(monkeypatch, n, b, keywords, peak):
+    asked = []
+    monkeypatch.setattr(_cost, "fits", asked.append)
+    with pytest.raises(MemoryError):
+        hsdc.eigh_banded(np.ones((b + 1, n)), method="sdc", **keywords)
+    assert peak < asked[0] < 1.4 * peak
 
 
 def test_lapack_is_not_asked_for_a_workspace_beyond_32_bits():

@@ -1,6 +1,7 @@
 """Time and memory of each engine, and the choice that ``method="auto"`` makes from them.
 
-The constants are fitted to ``python -m bench auto`` on two cores. Only their ratios matter.
+The times are fitted to ``python -m bench auto`` on two cores, and only their ratios matter.
+hSDC's memory is fitted to lie above the peak resident size on Toeplitz bands, which have no gaps.
 """
 
 from __future__ import annotations
@@ -87,7 +88,10 @@ def _sdc_cost(a: Band | HODLRMatrix | Array, request: Request) -> Cost:
     dense = min(stop, n)
     kept = 1.4 * sum(entries) + dense if request.want_vectors else 0
     scratch = 8 * entries[0] + 300 * width if entries else 0
-    memory = item * (n * (kept + scratch) + 3 * dense**2)
+    scratch *= min(0.85 + 0.2 * math.log2(request.workers), 1.5)
+    # The scratch peaks in the first step, when little of Q exists.
+    peak = max(kept, scratch) + 0.3 * min(kept, scratch)
+    memory = item * (n * peak + 3 * dense**2)
     return Cost(1e-3 + n * (seconds + (item / 4 - 1) * (8e-11 * dense**2 + 8e-8 * dense)), memory)
 
 
