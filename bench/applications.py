@@ -12,7 +12,7 @@ import hsdc
 from bench.measure import timed, toeplitz121_eigenvalues
 from bench.report import Settings, error, panels, seconds
 from hsdc import gallery
-from hsdc._arrays import Array
+from hsdc._base.arrays import Array
 
 
 def subsets(settings: Settings) -> None:

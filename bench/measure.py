@@ -16,8 +16,8 @@ import scipy.linalg
 
 import hsdc
 from bench.report import ROOT
-from hsdc._arrays import Array
-from hsdc._runtime import blas_threads, default_workers
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import blas_threads, default_workers
 
 T = TypeVar("T")
 MATRICES = ROOT.parent / "shared" / "matrices" / "tridiagonal"

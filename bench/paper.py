@@ -12,8 +12,8 @@ import hsdc
 from bench.measure import MATRICES, PATIENCE, all_errors, baseline, read_tridiagonal, timed
 from bench.report import Settings, error, panels, seconds
 from hsdc import SDCOptions, gallery
-from hsdc._arrays import Array
-from hsdc._runtime import format_bytes
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import format_bytes
 
 GAPS = (1e-1, 1e-2, 1e-3, 1e-4)
 BREAK_EVEN = {

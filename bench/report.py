@@ -13,7 +13,7 @@ import scipy
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_info
 
-from hsdc._runtime import default_workers
+from hsdc._base.runtime import default_workers
 
 ROOT = Path(__file__).resolve().parents[1]
 T = TypeVar("T")

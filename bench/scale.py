@@ -13,8 +13,8 @@ import hsdc
 from bench.measure import Run, isolated, timed
 from bench.report import Settings, error, seconds, times
 from hsdc import _core, gallery
-from hsdc._arrays import Array
-from hsdc._runtime import blas_threads, format_bytes
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import blas_threads, format_bytes
 
 _HEAD = ["solve", "peak memory", "Q", "`Q @ x`", "e_res", "e_orth"]
 

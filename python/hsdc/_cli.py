@@ -16,12 +16,12 @@ import numpy as np
 import scipy.sparse
 
 import hsdc
-from hsdc._arrays import as_array, check_square
-from hsdc._band import bandwidth_of
-from hsdc._readers import read_file
-from hsdc._runtime import format_bytes
-from hsdc._sparse import as_hermitian_sparse, as_sparse, band_ordering, reordered
-from hsdc._storage import atomic_write, write
+from hsdc._base.arrays import as_array, check_square
+from hsdc._matrices.layouts import bandwidth_of
+from hsdc._io.readers import read_file
+from hsdc._base.runtime import format_bytes
+from hsdc._matrices.sparse import as_hermitian_sparse, as_sparse, band_ordering, reordered
+from hsdc._io.storage import atomic_write, write
 
 _METHODS = ("auto", "sdc", "secular", "lapack")
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hsdc._arrays import Array
+from hsdc._base.arrays import Array
 
 lapack_source: str
 vector_kernels: str

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsdc import _core
-from hsdc._arrays import Array, as_integer, as_real, exponent_of, finite_array, times_power_of_two
-from hsdc._band import Band
-from hsdc._runtime import team
+from hsdc._base.arrays import Array, as_integer, as_real, exponent_of, finite_array, times_power_of_two
+from hsdc._matrices.layouts import Band
+from hsdc._base.runtime import team
 
 __all__ = [
     "clement",

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsdc._arrays import finite_array
-from hsdc._hodlr import HODLRMatrix
-from hsdc._result import EighResult
+from hsdc._base.arrays import finite_array
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._results.result import EighResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

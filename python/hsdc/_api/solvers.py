@@ -1,0 +1,262 @@
+"""The eigensolvers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from hsdc import _engines, _generalized
+from hsdc._base.arrays import check_choice
+from hsdc._matrices.layouts import Band
+from hsdc._results.eigenvectors import Eigenvectors
+from hsdc._results.factors import Coordinates
+from hsdc._results.info import Info
+from hsdc._matrices.inputs import as_hermitian, band_of_dense, is_narrow
+from hsdc._engines.sdc.options import SDCOptions, SecularOptions
+from hsdc._base.progress import Report, reporter
+from hsdc._engines.request import Request, Spectrum, Subset
+from hsdc._results.result import EighResult
+from hsdc._matrices.sparse import band_ordering, reordered
+
+Options: TypeAlias = SDCOptions | SecularOptions | None
+Solved: TypeAlias = tuple[Spectrum, Coordinates]
+
+
+def eigh_banded(
+    a_band: ArrayLike,
+    lower: bool = False,
+    eigvals_only: bool = False,
+    overwrite_a_band: bool = False,
+    select: str | int = "a",
+    select_range: Any = None,
+    max_ev: int = 0,
+    check_finite: bool = True,
+    *,
+    tol: float = 1e-10,
+    method: str = "auto",
+    options: Options = None,
+    workers: int | None = None,
+    progress: bool | Report = False,
+    executor: Executor | None = None,
+) -> Any:
+    """Eigenvalues and eigenvectors of a real symmetric or complex Hermitian band matrix.
+
+    This takes the place of `scipy.linalg.eig_banded`, in near-linear time and memory.
+
+    Parameters
+    ----------
+    a_band : (b + 1, n) array_like
+        The band: ``a_band[b + i - j, j] = A[i, j]`` for i ≤ j, or with `lower`,
+        ``a_band[i - j, j] = A[i, j]`` for i ≥ j. The unused corner is ignored.
+    lower : bool
+        Whether the band is in the lower layout.
+    eigvals_only : bool
+        Return the eigenvalues alone, and keep no factors.
+    overwrite_a_band, max_ev, check_finite
+        Accepted for compatibility. The input is never changed and always checked.
+    select : {"a", "v", "i"}
+        All eigenvalues, those in the interval (lo, hi], or those with indices lo to hi inclusive.
+    select_range : (lo, hi), optional
+        The range for `select`.
+    tol : float
+        Bounds the errors of the eigenvalues and the residuals, relative to ‖A‖₂, and the loss of
+        orthogonality. It is at least 1e-12 for "sdc", and 1e-13 for the others.
+    method : {"auto", "sdc", "secular", "lapack"}
+        The engine. "auto" takes the fastest that fits in memory, or the one that `options` is for.
+    options : SDCOptions or SecularOptions, optional
+        The engine's parameters.
+    workers : int, optional
+        Threads; by default the CPUs that this process may use.
+    progress : bool or callable
+        True for a progress bar, or a callable that is given the fraction done.
+    executor : concurrent.futures.Executor, optional
+        Where hSDC sends its independent subproblems.
+
+    Returns
+    -------
+    EighResult
+        It unpacks as ``w, Q``: ascending eigenvalues, and the eigenvectors as an operator.
+        With `eigvals_only`, the array ``w`` alone.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a wrong argument.
+    NumericalError
+        If `tol` cannot be met.
+    MemoryError
+        At once, if the solve cannot fit.
+
+    Examples
+    --------
+    >>> import hsdc
+    >>> w, Q = eigh_banded(hsdc.gallery.clement(5000))
+    >>> w[:3].round(6)
+    array([-4999., -4997., -4995.])
+    >>> x = np.ones(5000)
+    >>> bool(np.allclose(Q @ (Q.T @ x), x))
+    True
+    """
+    call = _Call("lower band" if lower else "upper band")
+    band = Band.from_layout(a_band, lower)
+    subset = Subset.from_select(select, select_range, band.shape[0])
+    request = Request.checked(subset, eigvals_only, tol, method, options, workers, executor)
+    return call.run(lambda r: (_engines.solve(band, r), Coordinates()), request, progress)
+
+
+def eigh_tridiagonal(
+    d: ArrayLike,
+    e: ArrayLike,
+    eigvals_only: bool = False,
+    select: str | int = "a",
+    select_range: Any = None,
+    check_finite: bool = True,
+    tol: float = 1e-10,
+    lapack_driver: str = "auto",
+    *,
+    method: str = "auto",
+    options: Options = None,
+    workers: int | None = None,
+    progress: bool | Report = False,
+    executor: Executor | None = None,
+) -> Any:
+    """Eigenvalues and eigenvectors of a symmetric or Hermitian tridiagonal matrix.
+
+    This takes the place of `scipy.linalg.eigh_tridiagonal`.
+
+    Parameters
+    ----------
+    d : (n,) array_like
+        The diagonal.
+    e : (n - 1,) array_like
+        The entries above the diagonal.
+    lapack_driver : str
+        Accepted for compatibility; `method` chooses the engine.
+
+    See `eigh_banded` for the other arguments and the result.
+
+    Examples
+    --------
+    >>> eigh_tridiagonal([2, 2], [1], eigvals_only=True)
+    array([1., 3.])
+    """
+    call = _Call("upper band")
+    check_choice(
+        lapack_driver, "lapack_driver", ("auto", "stemr", "stebz", "sterf", "stev", "stevd")
+    )
+    band = Band.from_tridiagonal(d, e)
+    subset = Subset.from_select(select, select_range, band.shape[0])
+    request = Request.checked(subset, eigvals_only, tol, method, options, workers, executor)
+    return call.run(lambda r: (_engines.solve(band, r), Coordinates()), request, progress)
+
+
+def eigh(
+    a: Any,
+    b: Any = None,
+    *,
+    lower: bool = True,
+    eigvals_only: bool = False,
+    overwrite_a: bool = False,
+    overwrite_b: bool = False,
+    type: int = 1,
+    check_finite: bool = True,
+    subset_by_index: Any = None,
+    subset_by_value: Any = None,
+    driver: str | None = None,
+    tol: float = 1e-10,
+    method: str = "auto",
+    options: Options = None,
+    workers: int | None = None,
+    progress: bool | Report = False,
+    executor: Executor | None = None,
+) -> Any:
+    """Eigenvalues and eigenvectors of a HODLR, sparse or dense Hermitian matrix, or of a pair.
+
+    This takes the place of `scipy.linalg.eigh`. A sparse matrix is reordered into a band, and its
+    connected components are solved apart.
+
+    Parameters
+    ----------
+    a : HODLRMatrix, sparse matrix or array_like
+        A HODLR or sparse matrix must be Hermitian. Of a dense array, one triangle is read.
+    b : HODLRMatrix, sparse matrix or array_like, optional
+        A positive definite matrix, for A x = λ B x. Then Qᴴ B Q = I.
+    lower : bool
+        Which triangle of a dense array is read.
+    type : {1, 2, 3}
+        With `b`: A x = λ B x, A B x = λ x or B A x = λ x.
+    subset_by_index : (lo, hi), optional
+        The eigenvalues with indices lo to hi inclusive.
+    subset_by_value : (lo, hi), optional
+        The eigenvalues in the interval (lo, hi].
+    overwrite_a, overwrite_b, check_finite, driver
+        Accepted for compatibility.
+
+    See `eigh_banded` for the other arguments and the result.
+
+    Examples
+    --------
+    >>> ring = scipy.sparse.diags_array([1.0] * 4, offsets=[-5, -1, 1, 5], shape=(6, 6))
+    >>> eigh(ring, eigvals_only=True).round(10)
+    array([-2., -1., -1.,  1.,  1.,  2.])
+    """
+    check_choice(type, "type", (1, 2, 3))
+    check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
+    call = _Call("lower triangle" if lower else "upper triangle", 0 if b is None else type)
+    request = Request.checked(Subset(), eigvals_only, tol, method, options, workers, executor)
+    first = as_hermitian(a, "a", lower, request.tol)
+    second = None if b is None else as_hermitian(b, "b", lower, request.tol)
+    if second is not None and second.shape != first.shape:
+        raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
+    if subset_by_index is not None and subset_by_value is not None:
+        raise ValueError("give subset_by_index or subset_by_value, not both")
+    if subset_by_index is not None:
+        subset = Subset.by_index(subset_by_index, first.shape[0], "subset_by_index")
+        request = replace(request, subset=subset)
+    if subset_by_value is not None:
+        request = replace(request, subset=Subset.by_value(subset_by_value, "subset_by_value"))
+    return call.run(lambda r: _solve_matrix(first, second, type, r), request, progress)
+
+
+def _solve_matrix(a: Any, b: Any, type_: int, request: Request) -> Solved:
+    if b is not None and a.shape[0] > 0:
+        standard, coordinates = _generalized.reduce(a, b, type_, request.tol)
+        return _engines.solve(standard, request), coordinates
+    if scipy.sparse.issparse(a):
+        order, runs = band_ordering(a)
+        a = reordered(a, order)
+        parts = [Band.from_sparse(a[run, run]) for run in runs]
+        return _engines.solve_components(parts, request), Coordinates(order)
+    if isinstance(a, np.ndarray) and (request.method == "secular" or is_narrow(a)):
+        a = band_of_dense(a)
+    return _engines.solve(a, request), Coordinates()
+
+
+@dataclass(frozen=True)
+class _Call:
+    """One call of a solver, from its start to its result."""
+
+    layout: str
+    type: int = 0
+    start: float = field(default_factory=time.perf_counter)
+
+    def run(
+        self, solve: Callable[[Request], Solved], request: Request, progress: bool | Report
+    ) -> Any:
+        with reporter(progress) as report:
+            spectrum, coordinates = solve(replace(request, report=report))
+        columns = request.subset.pick(spectrum.values)
+        w = spectrum.values[columns]
+        if not request.want_vectors:
+            return w
+        assert spectrum.factors is not None
+        q = Eigenvectors(spectrum.factors, columns, coordinates, request.workers)
+        info = Info(spectrum.method, request.tol, time.perf_counter() - self.start, spectrum.steps)
+        return EighResult(w, q, info, self.layout, self.type)

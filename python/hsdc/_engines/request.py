@@ -1,0 +1,138 @@
+"""What a caller asks of a solver, checked once."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsdc._base.arrays import Array, as_integer, as_real, check_choice
+from hsdc._results.factors import Factors
+from hsdc._engines.sdc.options import SDCOptions, SecularOptions
+from hsdc._base.progress import Report
+from hsdc._base.runtime import default_workers
+
+#: The smallest tolerance that each engine honours.
+SMALLEST_TOL = {"lapack": 1e-13, "secular": 1e-13, "sdc": 1e-12}
+
+
+@dataclass(frozen=True)
+class Subset:
+    """The eigenvalues at positions first ≤ i < end that lie in (lower, upper]."""
+
+    first: int = 0
+    end: int = 2**62
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    @classmethod
+    def by_index(cls, bounds: Any, n: int, name: str) -> Subset:
+        lo, hi = (
+            as_integer(bound, f"each entry of {name}", -(2**62)) for bound in _pair(bounds, name)
+        )
+        if not 0 <= lo <= hi < n:
+            raise ValueError(
+                f"{name} must satisfy 0 <= lo <= hi <= {n - 1}, but it is ({lo}, {hi})"
+            )
+        return cls(lo, hi + 1)
+
+    @classmethod
+    def by_value(cls, bounds: Any, name: str) -> Subset:
+        lo, hi = (as_real(bound, f"each entry of {name}") for bound in _pair(bounds, name))
+        if lo > hi:
+            raise ValueError(f"{name} must satisfy lo <= hi, but it is ({lo}, {hi})")
+        return cls(lower=lo, upper=hi)
+
+    @classmethod
+    def from_select(cls, select: Any, bounds: Any, n: int) -> Subset:
+        """From the `select` and `select_range` of SciPy's banded solvers."""
+        key = select.lower() if isinstance(select, str) else select
+        check_choice(key, "select", ("a", "v", "i", "all", "value", "index", 0, 1, 2))
+        if key in ("a", "all", 0):
+            return cls()
+        if key in ("v", "value", 1):
+            return cls.by_value(bounds, "select_range")
+        return cls.by_index(bounds, n, "select_range")
+
+    @property
+    def is_by_value(self) -> bool:
+        return self.lower > -np.inf or self.upper < np.inf
+
+    def of_part(self, size: int, n: int) -> Subset:
+        """What a component of `size` rows must supply: any of the others' may come first."""
+        return Subset(max(self.first - (n - size), 0), min(self.end, size), self.lower, self.upper)
+
+    def pick(self, values: Array) -> Array:
+        """The positions of the subset in `values`, by ascending value."""
+        order = np.argsort(values, kind="stable")[self.first : self.end]
+        if self.is_by_value:
+            picked = values[order]
+            order = order[np.isfinite(picked) & (picked > self.lower) & (picked <= self.upper)]
+        return order
+
+
+def _pair(bounds: Any, name: str) -> tuple[Any, Any]:
+    try:
+        lo, hi = bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a pair (lo, hi), not {bounds!r}") from None
+    return lo, hi
+
+
+@dataclass(frozen=True)
+class Request:
+    subset: Subset
+    want_vectors: bool
+    tol: float
+    method: str
+    options: SDCOptions | SecularOptions | None
+    workers: int
+    executor: Executor | None
+    report: Report | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        subset: Subset,
+        eigvals_only: bool,
+        tol: float,
+        method: str,
+        options: Any,
+        workers: int | None,
+        executor: Executor | None,
+    ) -> Request:
+        check_choice(method, "method", ("auto", *SMALLEST_TOL))
+        if options is not None:
+            if not isinstance(options, SDCOptions | SecularOptions):
+                raise TypeError(f"options must be SDCOptions or SecularOptions, not {options!r}")
+            engine = "sdc" if isinstance(options, SDCOptions) else "secular"
+            if method not in ("auto", engine):
+                raise ValueError(
+                    f"{type(options).__name__} is for method={engine!r}, not {method!r}"
+                )
+            method = engine
+        floor = SMALLEST_TOL.get(method, min(SMALLEST_TOL.values()))
+        if isinstance(options, SDCOptions) and not options.adaptive:
+            floor /= 1e3
+        if not floor <= as_real(tol, "tol") < 1:
+            raise ValueError(
+                f"tol must be at least {floor:g} and below 1 for method={method!r}, not {tol}"
+            )
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor()  # type: ignore[union-attr]
+        workers = default_workers() if workers is None else as_integer(workers, "workers", 1, 4096)
+        return cls(subset, not eigvals_only, float(tol), method, options, workers, executor)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """What an engine returns. Eigenvalues that it skipped, below or above the subset, are ∓inf."""
+
+    method: str
+    values: Array
+    factors: Factors | None
+    steps: Array

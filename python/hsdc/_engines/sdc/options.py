@@ -1,0 +1,101 @@
+"""Options of the engines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hsdc import _core
+from hsdc._base.arrays import as_integer, as_real, check_choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDCOptions:
+    """Options of hSDC, ``method="sdc"``.
+
+    Attributes
+    ----------
+    leaf_size : int, optional
+        Rows of a dense diagonal block. By default it follows from the bandwidth or rank. A step
+        merges leaves that are too small for a well-conditioned basis.
+    n_stop : int, optional
+        LAPACK solves subproblems up to this size. By default it follows from the bandwidth or rank.
+    basis : {"rotated", "pivoted"}
+        Rotated selection, or the paper's Algorithms 3 and 4.
+    delta : float
+        The smallest pivot of Algorithm 3, for ``basis="pivoted"``.
+    oversampling : int
+        Extra random vectors in Algorithm 4, for ``basis="pivoted"``.
+    shift : {"gap", "median", "diagonal"}
+        Where a step splits the spectrum: at a usable gap near its middle, at the gap in its very
+        middle, or at the median of the diagonal as in the paper.
+    sign : {"zolotarev", "inverse", "cholesky"}
+        The sign iteration: a first step with several poles and then DWH by shifted inverses, DWH
+        by shifted inverses alone, or the paper's Algorithm 2.
+    adaptive : bool
+        If true, `tol` bounds the errors: failed steps are retried, and clusters and negligible
+        couplings are split off. If false, `tol` is the truncation threshold, the errors may reach
+        ``1e3 * tol``, and the default sizes are the paper's.
+    seed : int
+        Seed of the random probes. NumPy's global state is never used.
+
+    Examples
+    --------
+    >>> SDCOptions.paper(n_stop=500).basis
+    'pivoted'
+    """
+
+    leaf_size: int | None = None
+    n_stop: int | None = None
+    basis: Literal["rotated", "pivoted"] = "rotated"
+    delta: float = 0.4
+    oversampling: int = 10
+    shift: Literal["gap", "median", "diagonal"] = "gap"
+    sign: Literal["zolotarev", "inverse", "cholesky"] = "zolotarev"
+    adaptive: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check_size(self.leaf_size, "leaf_size")
+        _check_size(self.n_stop, "n_stop")
+        check_choice(self.basis, "basis", _core.BasisRule.__members__)
+        check_choice(self.shift, "shift", _core.ShiftRule.__members__)
+        check_choice(self.sign, "sign", _core.SignRule.__members__)
+        check_choice(self.adaptive, "adaptive", (True, False))
+        if not 0 < as_real(self.delta, "delta") < 1:
+            raise ValueError(f"delta must lie between 0 and 1, not {self.delta}")
+        as_integer(self.oversampling, "oversampling", 0, 10_000)
+        as_integer(self.seed, "seed", 0, 2**64 - 1)
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> SDCOptions:
+        """The algorithms and parameters of Šušnjara and Kressner, with any field overridden."""
+        recipe: dict[str, Any] = {
+            "basis": "pivoted",
+            "shift": "diagonal",
+            "sign": "cholesky",
+            "adaptive": False,
+        }
+        return cls(**recipe | overrides)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecularOptions:
+    """Options of the secular engine, ``method="secular"``.
+
+    Attributes
+    ----------
+    leaf_size : int, optional
+        LAPACK solves blocks up to this size, or up to twice the bandwidth if that is more.
+        By default it follows from the bandwidth.
+    """
+
+    leaf_size: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_size(self.leaf_size, "leaf_size")
+
+
+def _check_size(size: int | None, name: str) -> None:
+    if size is not None:
+        as_integer(size, name, 1, 2**40)

@@ -1,0 +1,183 @@
+"""Factorisations of HODLR matrices, and solves with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse import csgraph
+
+from hsdc import _core
+from hsdc._base.arrays import EPS, Array, apply_to_parts, as_block, check_square, estimate_norm
+from hsdc._matrices.hodlr.build import core_type
+from hsdc._base.runtime import team
+
+if TYPE_CHECKING:
+    from hsdc._matrices.hodlr.matrix import HODLRMatrix
+
+#: Factorisations truncate only rounding errors: a solve would magnify more by the condition number.
+ROUNDING = 4 * EPS
+
+#: The largest backward error of an LU factorisation that is accepted.
+_LU_ERROR = 1e-11
+
+
+def square_blocks(a: HODLRMatrix) -> HODLRMatrix:
+    """The square matrix `a`, on a partition whose diagonal blocks are square."""
+    tree = a._core.partition()
+    check_square(a.shape, "the matrix")
+    return a if tree.has_square_blocks() else a._on(tree.with_cols(tree.rows), ROUNDING)
+
+
+def check_hermitian(a: HODLRMatrix, name: str, tol: float = 0.0) -> None:
+    """Refuses more asymmetry than `tol`, or than the matrix's own truncation explains."""
+    n = check_square(a.shape, name)
+
+    def skew(x: Array) -> Array:
+        return np.asarray(a._times(x) / 2 - a._times(x, adjoint=True) / 2)
+
+    if a._norm == 0:
+        return
+    asymmetry = 2 * (estimate_norm(skew, skew, n) / a._norm)
+    if asymmetry > max(tol, 4 * a.tol, 1e-13):
+        kind = "Hermitian" if a.dtype.kind == "c" else "symmetric"
+        raise ValueError(f"{name} is not {kind}: ‖A − Aᴴ‖ / ‖A‖ is about {asymmetry:.2e}")
+
+
+def cholesky(a: HODLRMatrix) -> HODLRMatrix:
+    a = square_blocks(a)
+    check_hermitian(a, "the matrix")
+    with team() as run:
+        return a._like(a._core.cholesky(ROUNDING * a._norm, run))
+
+
+def substitute(t: HODLRMatrix, x: Array, lower: bool, adjoint: bool = False) -> Array:
+    """t⁻¹ x or t⁻ᴴ x, from the `lower` or upper triangle of `t`."""
+    with team() as run:
+        return apply_to_parts(
+            lambda block: t._core.solve_triangular(block, lower != adjoint, adjoint, run),
+            x,
+            t.dtype.kind == "c",
+        )
+
+
+def divide_right(m: HODLRMatrix, t: HODLRMatrix, lower: bool, adjoint: bool = False) -> HODLRMatrix:
+    """m t⁻¹ or m t⁻ᴴ, from the `lower` or upper triangle of `t`."""
+    m, t = m._with_dtype_of(t), t._with_dtype_of(m)
+    tree = t._core.partition()
+    if not m._core.partition().transposed().same_rows(tree):
+        m = m._on(tree.with_cols(m.shape[0]).transposed(), ROUNDING)
+    with team() as run:
+        return m._like(
+            m._core.divide_right(t._core, lower != adjoint, adjoint, ROUNDING * m._norm, run)
+        )
+
+
+def solve_triangular(t: HODLRMatrix, b: Any, lower: bool, trans: str) -> Any:
+    t = square_blocks(t)
+    if not (diagonal := t.diagonal()).all():
+        raise _core.NumericalError(
+            f"the matrix is singular: diagonal entry {np.argmin(diagonal != 0)} is 0"
+        )
+    if trans == "T" and t.dtype.kind == "c":
+        t = t.conj()
+    if isinstance(b, type(t)):
+        if b.shape[0] != t.shape[0]:
+            raise ValueError(f"b must have {t.shape[0]} rows, but its shape is {b.shape}")
+        return divide_right(b.H, t, lower, adjoint=trans == "N").H
+    block, is_vector = as_block(b, t.shape[0], "b")
+    x = substitute(t, block, lower, adjoint=trans != "N")
+    if not np.isfinite(x).all():
+        raise _core.NumericalError("the solution overflows: the matrix is numerically singular")
+    return x[:, 0] if is_vector else x
+
+
+@dataclass(frozen=True, eq=False)
+class LUFactors:
+    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
+
+    Attributes
+    ----------
+    p : ndarray
+        The row permutation, which stays within the diagonal blocks.
+    l, u : HODLRMatrix
+        Lower triangular with a unit diagonal, and upper triangular.
+    """
+
+    p: Array
+    l: HODLRMatrix  # noqa: E741
+    u: HODLRMatrix
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.p, self.l, self.u))
+
+    def solve(self, b: ArrayLike) -> Array:
+        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
+        block, is_vector = as_block(b, len(self.p), "b")
+        x = substitute(self.u, substitute(self.l, block[np.argsort(self.p)], True), False)
+        return x[:, 0] if is_vector else x
+
+
+def lu(a: HODLRMatrix) -> LUFactors:
+    """Pivoting stays within leaves, so where a leading block is singular this moves the leaves."""
+    a = square_blocks(a)
+    n = a.shape[0]
+    for size in (None, 120, 127, 210):
+        if size is not None:
+            sizes = [size] * (n // size - 1) + [min(size + n % size, n)]
+            a = a._on(_core.Partition.from_leaves(sizes, sizes), ROUNDING)
+        try:
+            with team() as run:
+                lower, upper, order = a._core.lu(ROUNDING * a._norm, run)
+        except _core.NumericalError:
+            continue
+        factors = LUFactors(np.argsort(np.array(order, np.intp)), a._like(lower), a._like(upper))
+        if _backward_error(a, factors) <= _LU_ERROR * a._norm:
+            return factors
+    raise _core.NumericalError(
+        "the matrix is singular, or its LU factorisation needs pivoting across the diagonal blocks"
+    )
+
+
+def _backward_error(a: HODLRMatrix, factors: LUFactors) -> float:
+    p, lower, upper = factors
+    return estimate_norm(
+        lambda x: lower._times(upper._times(x))[p] - a._times(x),
+        lambda x: upper._times(lower._times(x[np.argsort(p)], True), True) - a._times(x, True),
+        a.shape[0],
+    )
+
+
+def solve(a: HODLRMatrix, b: ArrayLike) -> Array:
+    block, is_vector = as_block(b, check_square(a.shape, "the matrix"), "b")
+    factors = a._lu
+    x = factors.solve(block)
+    with np.errstate(over="ignore"):
+        size = np.abs(x).max(axis=0, initial=0) * (EPS * a._norm)
+    if not (size <= np.abs(block).max(axis=0, initial=0)).all():
+        raise _core.NumericalError("the matrix is singular to working precision")
+    x += factors.solve(block - a._times(x))
+    return x[:, 0] if is_vector else x
+
+
+def inverse(a: HODLRMatrix) -> HODLRMatrix:
+    p, lower, upper = a._lu
+    eye = a._like(core_type(a.dtype).identity(upper._core.partition()))
+    unpermuted = divide_right(divide_right(eye, upper, lower=False), lower, lower=True)
+    if not unpermuted._norm * EPS * a._norm < 1:
+        raise _core.NumericalError("the matrix is singular to working precision")
+    with team() as run:
+        return a._like(unpermuted._core.submatrix(range(len(p)), p.tolist(), run))
+
+
+def slogdet(a: HODLRMatrix) -> tuple[Any, float]:
+    factors = a._lu
+    pivots, n = factors.u.diagonal(), len(factors.p)
+    graph = scipy.sparse.csr_array((np.ones(n), (np.arange(n), factors.p)), shape=(n, n))
+    cycles = csgraph.connected_components(graph, directed=False)[0]
+    sign = (-1) ** (n - int(cycles)) * np.prod(pivots / np.abs(pivots))
+    return sign / abs(sign), float(np.log(np.abs(pivots)).sum())

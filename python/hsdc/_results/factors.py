@@ -1,0 +1,161 @@
+"""The factored forms of an n×n eigenvector matrix. Each maps blocks of its own scalar type."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from hsdc import _core
+from hsdc._base.arrays import Array, apply_to_parts
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.hodlr.factor import substitute
+from hsdc._base.runtime import blas_threads, team
+
+if TYPE_CHECKING:
+    from hsdc._core import _Factors
+
+#: The C++ trees, by engine and by whether they are complex.
+TREES: dict[tuple[str, bool], type[_Factors]] = {
+    ("sdc", False): _core.RealSdcFactors,
+    ("sdc", True): _core.ComplexSdcFactors,
+    ("secular", False): _core.RealSecularFactors,
+    ("secular", True): _core.ComplexSecularFactors,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """The factors of hSDC or of the secular engine."""
+
+    core: _Factors
+
+    @property
+    def kind(self) -> tuple[str, bool]:
+        return next(kind for kind, type_ in TREES.items() if isinstance(self.core, type_))
+
+    @property
+    def size(self) -> int:
+        return self.core.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(complex if self.kind[1] else float)
+
+    @property
+    def nbytes(self) -> int:
+        return self.core.nbytes
+
+    def apply(self, x: Array, adjoint: bool, workers: int) -> Array:
+        """May overwrite `x`."""
+        x = np.asfortranarray(x)
+        with team(workers) as run:
+            self.core.apply_in_place(x, adjoint, run)
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """LAPACK's eigenvectors: the columns from `first` on. The others count as zero."""
+
+    vectors: Array
+    first: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.vectors.dtype
+
+    @property
+    def nbytes(self) -> int:
+        return self.vectors.nbytes
+
+    def apply(self, x: Array, adjoint: bool, workers: int) -> Array:
+        known = slice(self.first, self.first + self.vectors.shape[1])
+        with blas_threads(workers):
+            if not adjoint:
+                return np.asarray(self.vectors @ x[known])
+            y = np.zeros_like(x)
+            y[known] = (x.conj().T @ self.vectors).conj().T
+        return y
+
+
+@dataclass(frozen=True, eq=False)
+class BlockDiagonal:
+    """The factors of components that were solved apart."""
+
+    parts: tuple[Factors, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.parts[0].dtype
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self.parts)
+
+    def apply(self, x: Array, adjoint: bool, workers: int) -> Array:
+        blocks = np.split(x, np.cumsum([part.size for part in self.parts[:-1]]))
+        pairs = zip(self.parts, blocks, strict=True)
+        return np.vstack([part.apply(block, adjoint, workers) for part, block in pairs])
+
+
+Factors: TypeAlias = Tree | Dense | BlockDiagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The map T from the coordinates of the solved matrix to the caller's: Q = T Y.
+
+    ``(T y)[order] = scale * R⁻¹ y``, or with `multiplies` ``scale * Rᴴ y``. Any part may be absent.
+    """
+
+    order: Array | None = None
+    scale: Array | None = None
+    r: HODLRMatrix | None = None
+    multiplies: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in (self.order, self.scale, self.r) if part is not None)
+
+    def forward(self, y: Array) -> Array:
+        """T y"""
+        if self.r is not None:
+            y = self.r._times(y, True) if self.multiplies else substitute(self.r, y, False)
+        if self.scale is not None:
+            y = y * self.scale[:, None]
+        if self.order is None:
+            return y
+        x = np.empty_like(y)
+        x[self.order] = y
+        return x
+
+    def adjoint(self, x: Array) -> Array:
+        """Tᴴ x, as a new array."""
+        x = np.array(x if self.order is None else x[self.order], order="F")
+        if self.scale is not None:
+            x *= self.scale[:, None]
+        if self.r is not None:
+            x = self.r._times(x) if self.multiplies else substitute(self.r, x, False, True)
+        return x
+
+    def dual(self) -> Coordinates:
+        """T⁻ᴴ"""
+        scale = None if self.scale is None else 1 / self.scale
+        return Coordinates(self.order, scale, self.r, not self.multiplies)
+
+
+def apply_factors(factors: Factors, x: Array, adjoint: bool, workers: int) -> Array:
+    """Y x or Yᴴ x for a real or complex block, which may be overwritten."""
+    return apply_to_parts(
+        lambda block: factors.apply(block, adjoint, workers), x, factors.dtype.kind == "c"
+    )

@@ -1,0 +1,171 @@
+"""The result of an eigensolver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from hsdc._base.arrays import Array, as_array, estimate_norm, finite_array
+from hsdc._matrices.layouts import Band
+from hsdc._results.eigenvectors import Eigenvectors
+from hsdc._results.function import MatrixFunction
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._results.info import Info
+from hsdc._matrices.inputs import from_triangle
+from hsdc._state import Saved
+
+#: How the matrix was given, which `errors` needs in order to read it again.
+LAYOUTS = ("matrix", "lower band", "upper band", "lower triangle", "upper triangle")
+
+_PROBES = 6
+
+
+class Errors(NamedTuple):
+    """Estimates of max ‖A qᵢ − λᵢ qᵢ‖₂ / ‖A‖₂ and of max ‖Qᴴ qᵢ − eᵢ‖₂."""
+
+    residual: float
+    orthogonality: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EighResult(Saved):
+    """Eigenvalues and eigenvectors. It unpacks as ``w, Q``.
+
+    Attributes
+    ----------
+    eigenvalues : ndarray
+        In ascending order.
+    eigenvectors : Eigenvectors
+        The operator whose column i belongs to eigenvalue i.
+    info : Info
+        The engine that ran, and its steps.
+    """
+
+    eigenvalues: Array
+    eigenvectors: Eigenvectors
+    info: Info
+    _layout: str = field(default="matrix")
+    _type: int = field(default=0)  # SciPy's type of a generalized problem, or 0
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.eigenvalues, self.eigenvectors))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self.eigenvalues, self.eigenvectors)[index]
+
+    def __repr__(self) -> str:
+        count = len(self.eigenvalues)
+        return f"EighResult({count} eigenvalues, {self.eigenvectors!r}, {self.info!r})"
+
+    def function(self, f: Callable[[Array], ArrayLike]) -> MatrixFunction:
+        """f(A) as an operator, with a `trace`.
+
+        `f` maps the array of eigenvalues to real or complex values. For a subset, the other
+        eigenvalues contribute nothing. For a generalized problem this is f(B⁻¹A).
+
+        Examples
+        --------
+        >>> import hsdc
+        >>> result = hsdc.eigh_tridiagonal(np.full(4, 2.0), np.ones(3))
+        >>> round(float(result.function(np.square).trace()), 10)
+        22.0
+        """
+        values = finite_array(f(self.eigenvalues.copy()), "f(w)")
+        if values.shape not in ((), self.eigenvalues.shape):
+            raise ValueError(
+                f"f(w) must have the shape {self.eigenvalues.shape}, not {values.shape}"
+            )
+        q = self.eigenvectors
+        return MatrixFunction(np.broadcast_to(values, self.eigenvalues.shape), q, q._dual())
+
+    def errors(self, a: Any, b: Any = None, *, lower: bool | None = None) -> Errors:
+        """Estimate the residual and the loss of orthogonality, in near-linear time.
+
+        Random probes point to the worst columns, whose errors are then computed exactly.
+
+        Parameters
+        ----------
+        a
+            The matrix, as the solver got it: a band array, a tuple ``(d, e)``, or a dense, sparse,
+            HODLR or `LinearOperator` form of it.
+        b : optional
+            The second matrix of a generalized problem. The errors are then those of the equivalent
+            standard problem.
+        lower : bool, optional
+            Read `a` as a band in this layout. By default the solver's layout is assumed.
+        """
+        w, q = self.eigenvalues, self.eigenvectors
+        if (self._type == 0) != (b is None):
+            raise ValueError("errors takes b if, and only if, the problem was generalized")
+        first = self._operator(a, "a", lower)
+        second = None if b is None else self._operator(b, "b", None)
+        if len(w) == 0:
+            return Errors(0.0, 0.0)
+        t = q._coordinates
+        inner = Eigenvectors(q._factors, q._columns, type(t)(), q._workers)
+
+        def matrix(y: Array) -> Array:
+            """The matrix that was solved, in its own coordinates."""
+            side = t.dual() if self._type == 2 else t
+            return side.adjoint(first @ side.forward(y))
+
+        def metric(y: Array) -> Array:
+            side = t.dual() if self._type == 3 else t
+            return y if second is None else side.adjoint(second @ side.forward(y))
+
+        norm = np.abs(w).max()
+        if len(w) < q.shape[0]:
+            norm = max(norm, estimate_norm(matrix, matrix, q.shape[0]))
+        norm = norm or 1.0
+        random = np.random.default_rng(0)
+        probes = random.standard_normal((q.shape[0], _PROBES))
+        scaled = w / norm
+        rows = inner.H @ np.hstack([matrix(probes) / norm, probes])
+        suspects = _worst_rows(rows[:, :_PROBES] - scaled[:, None] * rows[:, _PROBES:])
+        probes = probes[: len(w)]
+        suspects = np.union1d(suspects, _worst_rows(inner.H @ metric(inner @ probes) - probes))
+
+        columns = inner[:, suspects]
+        weighted = metric(columns)
+        residuals = matrix(columns) / norm - scaled[suspects] * (
+            weighted if self._type <= 1 else columns
+        )
+        gram = inner.H @ weighted
+        gram[suspects, np.arange(len(suspects))] -= 1
+        return Errors(*(float(np.linalg.norm(e, axis=0).max()) for e in (residuals, gram)))
+
+    def _operator(self, a: Any, name: str, lower: bool | None) -> Any:
+        n = self.eigenvectors.shape[0]
+        if isinstance(a, tuple) and len(a) == 2 and len(a[0]) != len(a[1]):
+            a = Band.from_tridiagonal(*a).tosparse()
+        if not (isinstance(a, HODLRMatrix | LinearOperator) or scipy.sparse.issparse(a)):
+            a = as_array(a, name, 2)
+            is_band = "band" in self._layout and not _looks_hermitian(a)
+            if lower is not None or is_band:
+                lower = "lower" in self._layout if lower is None else lower
+                a = Band.from_layout(a, lower, name).tosparse()
+            elif "triangle" in self._layout and a.shape == (n, n):
+                a = from_triangle(a, "lower" in self._layout, name)
+        if a.shape != (n, n):
+            raise ValueError(f"{name} must be a matrix of shape {(n, n)}, not {a.shape}")
+        return a
+
+
+def _looks_hermitian(a: Array) -> bool:
+    """What tells a dense matrix from a band array that happens to be square."""
+    if a.shape[0] != a.shape[1]:
+        return False
+    return bool(np.abs(a / 2 - a.conj().T / 2).max(initial=0) <= 1e-6 * np.abs(a).max(initial=0))
+
+
+def _worst_rows(sketch: Array) -> Array:
+    return np.argsort(np.linalg.norm(sketch, axis=1))[-_PROBES:]
