@@ -1,5 +1,7 @@
 """Pickles of every public class."""
 
+import copy
+import io
 import pickle
 import subprocess
 import sys
@@ -108,3 +110,32 @@ def test_a_released_pickle_loads_before_hsdc_is_imported():
     data = (PICKLES / "Info.pickle").read_bytes()
     done = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
     assert done.stdout.strip() == b"secular", done.stderr
+
+
+def test_every_public_class_has_a_released_pickle():
+    classes = {name for name in hsdc.__all__ if isinstance(getattr(hsdc, name), type)}
+    assert classes == {name.partition("-")[0] for name in CHECKS}
+
+
+class StableUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module in ("hsdc", "hsdc._state") or not module.startswith("hsdc"), (module, name)
+        return super().find_class(module, name)
+
+
+@each_pickle
+@pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
+def test_new_pickles_name_only_stable_places(name, protocol):
+    data = pickle.dumps(released(name), protocol)
+    CHECKS[name](StableUnpickler(io.BytesIO(data)).load())
+
+
+@each_pickle
+def test_deep_copies_work(name):
+    CHECKS[name](copy.deepcopy(released(name)))
+
+
+def test_the_matrix_layout_of_format_version_1_is_read():
+    restore, (header, arrays) = hsdc.eigh(REAL).__reduce__()
+    header["object"]["layout"] = "matrix"
+    assert max(restore(header, arrays).errors(REAL)) <= 1e-10

@@ -2,19 +2,19 @@
 
 from importlib.metadata import version as _version
 
-from hsdc import gallery, plot
+from hsdc import _state, gallery, plot
+from hsdc._api.projectors import count_eigenvalues, sign, spectral_projector
+from hsdc._api.solvers import eigh, eigh_banded, eigh_tridiagonal
 from hsdc._core import NumericalError
+from hsdc._engines.sdc.options import SDCOptions
+from hsdc._engines.secular import SecularOptions
+from hsdc._io.storage import load, save
+from hsdc._matrices.hodlr.blocks import Block
+from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
-from hsdc._matrices.hodlr.blocks import Block
-from hsdc._matrices.hodlr.factor import LUFactors
 from hsdc._results.info import Info, Step
-from hsdc._engines.sdc.options import SDCOptions, SecularOptions
-from hsdc._api.projectors import count_eigenvalues, sign, spectral_projector
 from hsdc._results.result import EighResult, Errors
-from hsdc._api.solvers import eigh, eigh_banded, eigh_tridiagonal
-from hsdc._io.storage import load, save
 
 __version__ = _version("hsdc")
 
@@ -42,3 +42,5 @@ __all__ = [
     "sign",
     "spectral_projector",
 ]
+
+_state.register()

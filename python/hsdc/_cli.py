@@ -16,14 +16,12 @@ import numpy as np
 import scipy.sparse
 
 import hsdc
-from hsdc._base.arrays import as_array, check_square
-from hsdc._matrices.layouts import bandwidth_of
-from hsdc._io.readers import read_file
+from hsdc._base.arrays import as_array, as_sparse, check_square
 from hsdc._base.runtime import format_bytes
-from hsdc._matrices.sparse import as_hermitian_sparse, as_sparse, band_ordering, reordered
+from hsdc._engines.registry import METHODS
+from hsdc._io.readers import read_file
 from hsdc._io.storage import atomic_write, write
-
-_METHODS = ("auto", "sdc", "secular", "lapack")
+from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("-n", type=int, help="the order of the matrix")
     for command in (solve, demo):
         command.add_argument(
-            "--method", choices=_METHODS, default="auto", help="the engine (default: auto)"
+            "--method", choices=METHODS, default="auto", help="the engine (default: auto)"
         )
         command.add_argument("--workers", type=int, help="threads (default: all CPUs)")
     return parser
@@ -155,13 +153,12 @@ def _describe(obj: Any) -> dict[str, Any]:
         "nonzeros": a.nnz,
     }
     try:
-        a = as_hermitian_sparse(a, "A")
+        matrix = Sparse(as_hermitian_sparse(a, "A"))
     except ValueError as error:
         return facts | {"symmetric": f"no: {error}"}
-    narrowed = bandwidth_of(reordered(a, band_ordering(a)[0]).tocoo())
     return facts | {
         "symmetric": "yes",
-        "bandwidth": f"{bandwidth_of(a.tocoo())}, and {narrowed} as it is solved",
+        "bandwidth": f"{matrix.bandwidth}, and {matrix.narrowed().bandwidth} as it is solved",
     }
 
 

@@ -17,9 +17,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsdc import _core
-from hsdc._base.arrays import Array, as_integer, as_real, exponent_of, finite_array, times_power_of_two
-from hsdc._matrices.layouts import Band
+from hsdc._base.arrays import (
+    Array,
+    as_integer,
+    as_real,
+    exponent_of,
+    finite_array,
+    times_power_of_two,
+)
 from hsdc._base.runtime import team
+from hsdc._matrices.band import Band
+from hsdc._matrices.layouts import bands_from_layout
 
 __all__ = [
     "clement",
@@ -144,4 +152,4 @@ def gapped(
 
 def to_sparse(a_band: ArrayLike, lower: bool = False) -> Any:
     """The whole Hermitian matrix of a band, as a SciPy CSR array."""
-    return Band.from_layout(a_band, lower).tosparse()
+    return Band(bands_from_layout(a_band, lower)).to_sparse()

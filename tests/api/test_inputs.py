@@ -5,7 +5,9 @@ import pytest
 from support import SMALL, assert_accurate, assert_close, dense_of, each_method, kernel, random_band
 
 import hsdc
-from hsdc import _cost, _runtime, gallery
+from hsdc import gallery
+from hsdc._base import runtime
+from hsdc._engines import choice
 
 
 @each_method
@@ -151,7 +153,7 @@ def test_an_unsymmetric_hodlr_matrix_is_refused_with_its_asymmetry():
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    monkeypatch.setattr(_runtime.psutil, "virtual_memory", lambda: type("", (), {"available": 2e9}))
+    monkeypatch.setattr(runtime.psutil, "virtual_memory", lambda: type("", (), {"available": 2e9}))
 
 
 @pytest.mark.usefixtures("little_memory")
@@ -172,7 +174,7 @@ def test_a_band_that_cannot_fit_is_refused_with_its_size(method):
 )
 def test_hsdc_asks_for_a_little_more_than_its_measured_peak(monkeypatch, n, b, keywords, peak):
     asked = []
-    monkeypatch.setattr(_cost, "fits", asked.append)
+    monkeypatch.setattr(choice, "fits", asked.append)
     with pytest.raises(MemoryError):
         hsdc.eigh_banded(np.ones((b + 1, n)), method="sdc", **keywords)
     assert peak < asked[0] < 1.4 * peak

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from hsdc import _core
-from hsdc._base.arrays import Array, as_array, as_integer, as_real
-from hsdc._matrices.layouts import Band, bandwidth_of
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._base.arrays import as_real
+from hsdc._base.runtime import checked_workers
+from hsdc._engines import sdc
+from hsdc._engines.sdc.slicing import band_or_hodlr, count_below, projector_below
 from hsdc._matrices.hodlr.build import core_type
-from hsdc._matrices.inputs import as_hermitian, band_of_dense, is_narrow
-from hsdc._engines.request import SMALLEST_TOL
-from hsdc._base.runtime import require_memory, team
-from hsdc._matrices.sparse import band_ordering, reordered
-
-if TYPE_CHECKING:
-    from hsdc._core import _Slice
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.inputs import as_matrix_or_band
+from hsdc._matrices.protocol import Matrix
 
 
 def spectral_projector(
@@ -54,18 +49,11 @@ def spectral_projector(
     >>> bool(np.allclose(density, 0.5))
     True
     """
-    if not SMALLEST_TOL["sdc"] <= as_real(tol, "tol") < 1:
-        raise ValueError(f"tol must be at least {SMALLEST_TOL['sdc']:g} and below 1, not {tol}")
-    mu, workers = as_real(mu, "mu"), _check_workers(workers)
-    matrix = _as_matrix(a, lower, tol, reorder=False)
-    n = matrix.shape[0]
-    if n == 0:
-        return HODLRMatrix.identity(0, tol, dtype=matrix.dtype)
-    rank = 35 + (15 * matrix.bandwidth if isinstance(matrix, Band) else 2 * matrix.rank)
-    entries = n * min(rank * max(np.log2(n / rank), 1), n)
-    require_memory(5 * matrix.dtype.itemsize * entries, f"A projector of rank about {rank}")
-    with team(workers) as run:
-        return HODLRMatrix._wrap(_cut(matrix, mu, run).projector(tol, run), float(tol))
+    floor = sdc.smallest_tol(None)
+    if not floor <= as_real(tol, "tol") < 1:
+        raise ValueError(f"tol must be at least {floor:g} and below 1, not {tol}")
+    mu, workers = as_real(mu, "mu"), checked_workers(workers)
+    return projector_below(_as_matrix(a, lower, tol, reorder=False), mu, float(tol), workers)
 
 
 def sign(
@@ -99,47 +87,13 @@ def count_eigenvalues(
     >>> count_eigenvalues(hsdc.gallery.clement(101), -5, 5)
     5
     """
-    lo, hi, workers = as_real(lo, "lo"), as_real(hi, "hi"), _check_workers(workers)
+    lo, hi, workers = as_real(lo, "lo"), as_real(hi, "hi"), checked_workers(workers)
     if lo > hi:
         raise ValueError(f"lo must not exceed hi, but they are {lo} and {hi}")
     matrix = _as_matrix(a, lower, 1e-10, reorder=True)
     return count_below(matrix, hi, workers) - count_below(matrix, lo, workers)
 
 
-def count_below(a: Band | HODLRMatrix, x: float, workers: int | None) -> int:
-    if np.isinf(x) or a.shape[0] == 0:
-        return 0 if x < 0 else a.shape[0]
-    with team(workers) as run:
-        return _cut(a, x, run).count(run)
-
-
-def _check_workers(workers: int | None) -> int | None:
-    return None if workers is None else as_integer(workers, "workers", 1, 4096)
-
-
-def _cut(a: Band | HODLRMatrix, shift: float, run: _core.Runtime) -> _Slice:
-    kind = _core.ComplexSlice if a.dtype.kind == "c" else _core.RealSlice
-    if isinstance(a, HODLRMatrix):
-        return kind.of_hodlr(a._core, shift, run)
-    require_memory(12 * a.bands.nbytes * np.log2(a.shape[0] + 1), f"Bandwidth {a.bandwidth}")
-    return kind.of_band(a.bands, shift, run)
-
-
-def _as_matrix(a: Any, lower: bool | None, tol: float, reorder: bool) -> Band | HODLRMatrix:
-    if isinstance(a, HODLRMatrix):
-        as_hermitian(a, "a", True, tol)
-        return a
-    if not scipy.sparse.issparse(a):
-        array: Array = as_array(a, "a", 2)
-        if lower is not None or array.shape[0] != array.shape[1]:
-            return Band.from_layout(array, bool(lower), "a")
-        as_hermitian(scipy.sparse.csr_array(array), "a", True, tol)
-        return band_of_dense(array) if is_narrow(array) else HODLRMatrix.from_dense(array, 0)
-    sparse = as_hermitian(a, "a", True, tol)
-    if reorder:
-        return Band.from_sparse(reordered(sparse, band_ordering(sparse)[0]))
-    # A projector keeps the caller's order. A few far entries, as in a ring, cost little rank there.
-    width = bandwidth_of(sparse.tocoo())
-    if width > 16 and 2 * (hodlr := HODLRMatrix.from_sparse(sparse)).rank < width:
-        return hodlr
-    return Band.from_sparse(sparse)
+def _as_matrix(a: Any, lower: bool | None, tol: float, reorder: bool) -> Matrix:
+    matrix = as_matrix_or_band(a, "a", lower, tol)
+    return band_or_hodlr(matrix.narrowed() if reorder else matrix.compacted(), 0)

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
-from hsdc import _engines, _generalized
+from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import check_choice
-from hsdc._matrices.layouts import Band
-from hsdc._results.eigenvectors import Eigenvectors
-from hsdc._results.factors import Coordinates
-from hsdc._results.info import Info
-from hsdc._matrices.inputs import as_hermitian, band_of_dense, is_narrow
-from hsdc._engines.sdc.options import SDCOptions, SecularOptions
 from hsdc._base.progress import Report, reporter
-from hsdc._engines.request import Request, Spectrum, Subset
+from hsdc._engines import choice
+from hsdc._engines.problem import Problem
+from hsdc._engines.request import Request, Subset
+from hsdc._engines.sdc.options import SDCOptions
+from hsdc._engines.secular import SecularOptions
+from hsdc._matrices.band import Band
+from hsdc._matrices.inputs import as_matrix_or_pair
+from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal
+from hsdc._matrices.pair import Pair
+from hsdc._matrices.protocol import Matrix
+from hsdc._results.eigenvectors import Eigenvectors
+from hsdc._results.info import Info
 from hsdc._results.result import EighResult
-from hsdc._matrices.sparse import band_ordering, reordered
 
 Options: TypeAlias = SDCOptions | SecularOptions | None
-Solved: TypeAlias = tuple[Spectrum, Coordinates]
 
 
 def eigh_banded(
@@ -96,6 +96,7 @@ def eigh_banded(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import hsdc
     >>> w, Q = eigh_banded(hsdc.gallery.clement(5000))
     >>> w[:3].round(6)
@@ -105,10 +106,10 @@ def eigh_banded(
     True
     """
     call = _Call("lower band" if lower else "upper band")
-    band = Band.from_layout(a_band, lower)
+    band = Band(bands_from_layout(a_band, lower))
     subset = Subset.from_select(select, select_range, band.shape[0])
-    request = Request.checked(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(lambda r: (_engines.solve(band, r), Coordinates()), request, progress)
+    request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
+    return call.run(band, request, progress)
 
 
 def eigh_tridiagonal(
@@ -151,10 +152,10 @@ def eigh_tridiagonal(
     check_choice(
         lapack_driver, "lapack_driver", ("auto", "stemr", "stebz", "sterf", "stev", "stevd")
     )
-    band = Band.from_tridiagonal(d, e)
+    band = Band(bands_from_tridiagonal(d, e))
     subset = Subset.from_select(select, select_range, band.shape[0])
-    request = Request.checked(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(lambda r: (_engines.solve(band, r), Coordinates()), request, progress)
+    request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
+    return call.run(band, request, progress)
 
 
 def eigh(
@@ -203,6 +204,7 @@ def eigh(
 
     Examples
     --------
+    >>> import scipy.sparse
     >>> ring = scipy.sparse.diags_array([1.0] * 4, offsets=[-5, -1, 1, 5], shape=(6, 6))
     >>> eigh(ring, eigvals_only=True).round(10)
     array([-2., -1., -1.,  1.,  1.,  2.])
@@ -210,33 +212,16 @@ def eigh(
     check_choice(type, "type", (1, 2, 3))
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
     call = _Call("lower triangle" if lower else "upper triangle", 0 if b is None else type)
-    request = Request.checked(Subset(), eigvals_only, tol, method, options, workers, executor)
-    first = as_hermitian(a, "a", lower, request.tol)
-    second = None if b is None else as_hermitian(b, "b", lower, request.tol)
-    if second is not None and second.shape != first.shape:
-        raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
+    request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
+    matrix = as_matrix_or_pair(a, b, type, lower, request.tol)
     if subset_by_index is not None and subset_by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
     if subset_by_index is not None:
-        subset = Subset.by_index(subset_by_index, first.shape[0], "subset_by_index")
+        subset = Subset.by_index(subset_by_index, matrix.shape[0], "subset_by_index")
         request = replace(request, subset=subset)
     if subset_by_value is not None:
         request = replace(request, subset=Subset.by_value(subset_by_value, "subset_by_value"))
-    return call.run(lambda r: _solve_matrix(first, second, type, r), request, progress)
-
-
-def _solve_matrix(a: Any, b: Any, type_: int, request: Request) -> Solved:
-    if b is not None and a.shape[0] > 0:
-        standard, coordinates = _generalized.reduce(a, b, type_, request.tol)
-        return _engines.solve(standard, request), coordinates
-    if scipy.sparse.issparse(a):
-        order, runs = band_ordering(a)
-        a = reordered(a, order)
-        parts = [Band.from_sparse(a[run, run]) for run in runs]
-        return _engines.solve_components(parts, request), Coordinates(order)
-    if isinstance(a, np.ndarray) and (request.method == "secular" or is_narrow(a)):
-        a = band_of_dense(a)
-    return _engines.solve(a, request), Coordinates()
+    return call.run(matrix, request, progress)
 
 
 @dataclass(frozen=True)
@@ -247,16 +232,15 @@ class _Call:
     type: int = 0
     start: float = field(default_factory=time.perf_counter)
 
-    def run(
-        self, solve: Callable[[Request], Solved], request: Request, progress: bool | Report
-    ) -> Any:
+    def run(self, matrix: Matrix | Pair, request: Request, progress: bool | Report) -> Any:
+        problem = Problem(matrix, request.tol)
         with reporter(progress) as report:
-            spectrum, coordinates = solve(replace(request, report=report))
+            method, spectrum = choice.solve(problem, replace(request, report=report))
         columns = request.subset.pick(spectrum.values)
         w = spectrum.values[columns]
         if not request.want_vectors:
             return w
         assert spectrum.factors is not None
-        q = Eigenvectors(spectrum.factors, columns, coordinates, request.workers)
-        info = Info(spectrum.method, request.tol, time.perf_counter() - self.start, spectrum.steps)
+        q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates, request.workers)
+        info = Info(method, request.tol, time.perf_counter() - self.start, spectrum.steps)
         return EighResult(w, q, info, self.layout, self.type)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -49,6 +50,23 @@ def finite_array(value: ArrayLike, name: str, *ndims: int) -> Array:
     return check_finite(as_array(value, name, *ndims), name)
 
 
+def as_sparse(a: Any, name: str) -> Any:
+    """A finite CSR copy in double precision, without duplicates or stored zeros."""
+    if not scipy.sparse.issparse(a):
+        raise TypeError(f"{name} must be a SciPy sparse matrix or array, not {type(a).__name__}")
+    if a.ndim != 2:
+        raise ValueError(f"{name} must be 2-D, but its shape is {a.shape}")
+    given = scipy.sparse.coo_array(a)
+    clean = scipy.sparse.csr_array((as_array(given.data, name), given.coords), shape=a.shape)
+    clean.eliminate_zeros()
+    if not np.isfinite(clean.data).all():
+        entries = clean.tocoo()
+        at = np.argmin(np.isfinite(entries.data))
+        where = f"{name}[{entries.row[at]}, {entries.col[at]}]"
+        raise ValueError(f"{where} is {entries.data[at]}, which is not finite")
+    return clean
+
+
 def as_integer(value: Any, name: str, least: int, most: int = 2**62) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, not {value!r}")
@@ -57,6 +75,10 @@ def as_integer(value: Any, name: str, least: int, most: int = 2**62) -> int:
         bound = f"at least {least}" if number < least else f"at most {most}"
         raise ValueError(f"{name} must be {bound}, not {number}")
     return number
+
+
+def optional_integer(value: Any, name: str, least: int, most: int) -> int | None:
+    return None if value is None else as_integer(value, name, least, most)
 
 
 def as_real(value: Any, name: str) -> float:
@@ -81,10 +103,14 @@ def check_square(shape: tuple[int, ...], name: str) -> int:
     return shape[0]
 
 
+def largest_entry(array: Array) -> float:
+    """The largest real or imaginary part in size. Unlike a modulus, it cannot overflow."""
+    return float(max(np.abs(part).max(initial=0.0) for part in (array.real, array.imag)))
+
+
 def exponent_of(array: Array) -> int:
     """The e for which the largest entry is about 2**e."""
-    largest = max(np.abs(part).max(initial=0.0) for part in (array.real, array.imag))
-    return int(np.frexp(largest)[1])
+    return int(np.frexp(largest_entry(array))[1])
 
 
 def times_power_of_two(array: Array, exponent: int) -> Array:

@@ -16,6 +16,7 @@ import psutil
 import threadpoolctl
 
 from hsdc import _core
+from hsdc._base.arrays import as_integer
 
 _CGROUP = Path("/sys/fs/cgroup")
 
@@ -38,6 +39,10 @@ def default_workers() -> int:
     """The CPUs that this process may use."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cpus or 1, _cpu_quota()))
+
+
+def checked_workers(workers: int | None) -> int:
+    return default_workers() if workers is None else as_integer(workers, "workers", 1, 4096)
 
 
 def available_memory() -> int:

@@ -6,27 +6,88 @@ import numpy as np
 import scipy.linalg
 
 from hsdc._base.arrays import Array, exponent_of, times_power_of_two
-from hsdc._matrices.layouts import Band
-from hsdc._core import NumericalError
-from hsdc._results.factors import Dense
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
-from hsdc._results.info import NO_STEPS
-from hsdc._engines.request import Request, Spectrum, Subset
 from hsdc._base.runtime import blas_threads
+from hsdc._core import NumericalError
+from hsdc._engines.outcome import Cost, Spectrum, arithmetic, evd_seconds
+from hsdc._engines.problem import Problem
+from hsdc._engines.request import Request, Subset
+from hsdc._matrices.protocol import Matrix
+from hsdc._results.factors import DenseFactors
+from hsdc._results.info import NO_STEPS
+
+OPTIONS = None
+TAKES = "any matrix or pair"
 
 #: Bisection beats a full solve for up to this share of a tridiagonal matrix's eigenvalues.
-BISECTION_SHARE = 0.05
+_BISECTION_SHARE = 0.05
+
+_LARGEST_WORKSPACE = 2**31 - 1
 
 
-def is_real_tridiagonal(a: object) -> bool:
-    return isinstance(a, Band) and a.bandwidth <= 1 and a.dtype.kind != "c"
+def smallest_tol(options: None) -> float:
+    return 1e-13
 
 
-def subset_size(a: Band, subset: Subset) -> int:
-    """For a real tridiagonal matrix."""
+def accepts(problem: Problem, request: Request) -> bool:
+    return True
+
+
+def cost(problem: Problem, request: Request) -> Cost:
+    return problem.cost_by_parts(_cost, request)
+
+
+def solve(problem: Problem, request: Request) -> Spectrum:
+    return problem.solve_by_parts(_solve, request)
+
+
+def _cost(a: Matrix, request: Request) -> Cost:
+    n, b, item = a.shape[0], a.bandwidth, a.dtype.itemsize
+    if _uses_bisection(a, request.subset):
+        k = _subset_size(a, request.subset)
+        if not request.want_vectors:
+            return Cost(3.5e-7 * n * k, 100 * n)
+        return Cost(n * k * (4.5e-7 + 2e-9 * k), 8 * n * (4 * k + 12), 8 * n * k)
+    if b is not None and not request.want_vectors:
+        reduction = 0 if b <= 1 else arithmetic(item) * (6e-9 + 7e-10 * b)
+        return Cost(n * n * (2e-8 + reduction), 3 * item * (b + 1) * n)
+    if not request.want_vectors:
+        return Cost(arithmetic(item) * 5e-11 * n**3 + 4e-8 * n * n, 2 * item * n * n)
+    if _is_real_tridiagonal(a):
+        seconds, squares = 1.2e-11 * n**3 + 3.5e-8 * n * n + 2e-4, 1
+    else:
+        seconds, squares = evd_seconds(n, item), 2
+    too_large = squares * n * n + 6 * n >= _LARGEST_WORKSPACE
+    obstacle = "its workspace exceeds LAPACK's 32-bit integers" if too_large else ""
+    columns = min(request.subset.end, n) - request.subset.first
+    return Cost(seconds, (squares + 1) * item * n * n, item * n * columns, obstacle)
+
+
+def _solve(a: Matrix, request: Request) -> Spectrum:
+    with blas_threads(request.workers):
+        if _uses_bisection(a, request.subset):
+            return _by_bisection(a, request)
+        w, vectors = _full(a, request.want_vectors)
+    # Keep only the columns that were asked for.
+    kept = request.subset.pick(w)
+    if request.want_vectors and len(kept) < len(w):
+        first = int(kept[0]) if len(kept) else 0
+        return Spectrum(w, DenseFactors(vectors[:, kept], first), NO_STEPS)
+    return Spectrum(w, DenseFactors(vectors), NO_STEPS)
+
+
+def _is_real_tridiagonal(a: Matrix) -> bool:
+    return a.bandwidth in (0, 1) and a.dtype.kind != "c"
+
+
+def _uses_bisection(a: Matrix, subset: Subset) -> bool:
     n = a.shape[0]
-    if not subset.is_by_value or n < 2:
-        return min(subset.end, n) - subset.first
+    return _is_real_tridiagonal(a) and n > 1 and _subset_size(a, subset) <= _BISECTION_SHARE * n
+
+
+def _subset_size(a: Matrix, subset: Subset) -> int:
+    """For a real tridiagonal matrix of at least two rows."""
+    if not subset.is_by_value:
+        return min(subset.end, a.shape[0]) - subset.first
     d, e, exponent = _scaled_diagonals(a)
     bounds = _scaled_bounds(subset, exponent)
     if bounds[0] == bounds[1]:
@@ -35,10 +96,15 @@ def subset_size(a: Band, subset: Subset) -> int:
     return len(scipy.linalg.eigvalsh_tridiagonal(d, e, "v", bounds, False, 16.0, "stebz"))
 
 
-def _scaled_diagonals(a: Band) -> tuple[Array, Array, int]:
-    exponent = exponent_of(a.bands)
-    bands = times_power_of_two(a.bands, -exponent)
-    return bands[0], bands[1, :-1] if a.bandwidth else np.zeros(a.shape[0] - 1), exponent
+def _scaled_bands(a: Matrix) -> tuple[Array, int]:
+    bands = a.to_band()
+    exponent = exponent_of(bands)
+    return times_power_of_two(bands, -exponent), exponent
+
+
+def _scaled_diagonals(a: Matrix) -> tuple[Array, Array, int]:
+    bands, exponent = _scaled_bands(a)
+    return bands[0], bands[1, :-1] if len(bands) > 1 else np.zeros(a.shape[0] - 1), exponent
 
 
 def _scaled_bounds(subset: Subset, exponent: int) -> tuple[float, float]:
@@ -47,7 +113,7 @@ def _scaled_bounds(subset: Subset, exponent: int) -> tuple[float, float]:
     return bounds[0], bounds[1]
 
 
-def _by_bisection(a: Band, request: Request) -> Spectrum:
+def _by_bisection(a: Matrix, request: Request) -> Spectrum:
     """A few eigenpairs of a tridiagonal matrix. Inverse iteration can fail, so it is checked."""
     d, e, exponent = _scaled_diagonals(a)
     subset = request.subset
@@ -71,7 +137,7 @@ def _by_bisection(a: Band, request: Request) -> Spectrum:
     values = np.full(len(d), np.inf)
     values[: subset.first] = -np.inf
     values[subset.first : subset.first + len(w)] = _unscaled(w, exponent)
-    return Spectrum("lapack", values, Dense(vectors, subset.first), NO_STEPS)
+    return Spectrum(values, DenseFactors(vectors, subset.first), NO_STEPS)
 
 
 def _unscaled(w: Array, exponent: int) -> Array:
@@ -81,49 +147,24 @@ def _unscaled(w: Array, exponent: int) -> Array:
     return w
 
 
-def _full(a: Band | HODLRMatrix | Array, want_vectors: bool) -> tuple[Array, Array]:
+def _full(a: Matrix, want_vectors: bool) -> tuple[Array, Array]:
     nothing = np.empty((a.shape[0], 0), a.dtype)
     if a.shape[0] == 0:
         return np.empty(0), nothing
-    if isinstance(a, Band) and is_real_tridiagonal(a):
+    if _is_real_tridiagonal(a):
         d, e, exponent = _scaled_diagonals(a)
         if not want_vectors:
             w = scipy.linalg.eigvalsh_tridiagonal(d, e, check_finite=False, lapack_driver="sterf")
             return _unscaled(w, exponent), nothing
         w, vectors = scipy.linalg.eigh_tridiagonal(d, e, check_finite=False, lapack_driver="stevd")
         return _unscaled(w, exponent), vectors
-    if isinstance(a, Band) and not want_vectors:
-        exponent = exponent_of(a.bands)
-        bands = times_power_of_two(a.bands, -exponent)
-        return _unscaled(
-            scipy.linalg.eigvals_banded(bands, True, check_finite=False), exponent
-        ), nothing
-    if isinstance(a, HODLRMatrix):
-        dense = a.toarray()
-        dense /= 2
-        dense += dense.conj().T
-    else:
-        dense = a.lower_triangle() if isinstance(a, Band) else np.array(a, order="F")
+    if a.bandwidth is not None and not want_vectors:
+        bands, exponent = _scaled_bands(a)
+        w = scipy.linalg.eigvals_banded(bands, True, check_finite=False)
+        return _unscaled(w, exponent), nothing
+    dense = a.to_dense()
     found = scipy.linalg.eigh(  # This routine scales the matrix itself.
         dense, eigvals_only=not want_vectors, overwrite_a=True, check_finite=False, driver="evd"
     )
     w, vectors = found if want_vectors else (found, nothing)
     return _unscaled(w, 0), vectors
-
-
-def solve(a: Band | HODLRMatrix | Array, request: Request) -> Spectrum:
-    with blas_threads(request.workers):
-        if isinstance(a, Band) and uses_bisection(a, request.subset):
-            return _by_bisection(a, request)
-        w, vectors = _full(a, request.want_vectors)
-    # Keep only the columns that were asked for.
-    kept = request.subset.pick(w)
-    if request.want_vectors and len(kept) < len(w):
-        first = int(kept[0]) if len(kept) else 0
-        return Spectrum("lapack", w, Dense(vectors[:, kept], first), NO_STEPS)
-    return Spectrum("lapack", w, Dense(vectors), NO_STEPS)
-
-
-def uses_bisection(a: Band, subset: Subset) -> bool:
-    n = a.shape[0]
-    return is_real_tridiagonal(a) and n > 1 and subset_size(a, subset) <= BISECTION_SHARE * n

@@ -1,49 +1,71 @@
-"""Reducing a generalized problem to a standard one, in HODLR form."""
+"""Reducing a generalized problem to a standard one.
+
+With B = Rᴴ R, the standard matrix C is R⁻ᴴ A R⁻¹ for type 1, and R A Rᴴ for types 2 and 3.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-import scipy.sparse
-
-from hsdc import _hodlr_factor
 from hsdc._base.arrays import Array, estimate_norm
-from hsdc._matrices.layouts import Band
-from hsdc._core import NumericalError
-from hsdc._results.factors import Coordinates
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
-from hsdc._matrices.hodlr.factor import ROUNDING
 from hsdc._base.runtime import team
-from hsdc._matrices.sparse import band_ordering, reordered
+from hsdc._core import NumericalError
+from hsdc._matrices.hierarchical import Hierarchical
+from hsdc._matrices.hodlr.factor import ROUNDING, square_blocks
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.pair import Pair
+from hsdc._matrices.protocol import Matrix
+from hsdc._matrices.sparse import Sparse
+from hsdc._results.factors import Coordinates
 
 #: The share of the tolerance that the reduction may use. The engines leave at least this much.
 _SHARE = 0.25
 
 
-def reduce(a: Any, b: Any, type_: int, tol: float) -> tuple[Band | HODLRMatrix, Coordinates]:
-    """The standard matrix C, and the map from its eigenvectors to those of the pair.
+def standard_form(pair: Pair, tol: float) -> tuple[Matrix, Callable[[], Coordinates]]:
+    """C, and what gives the map from its eigenvectors to the pair's. B is not factored yet."""
+    order, pair = pair.ordered()
+    if pair.is_sparse and pair.b.bandwidth == 0:  # Balancing alone turns B into I.
+        scale, pair = pair.balanced()
+        c = Sparse(pair.a.to_sparse().astype(pair.dtype))
+        return c, lambda: _for_type(Coordinates(order, scale), pair.type)
+    reduced = _Reduced(pair, order, tol)
+    return reduced, reduced.coordinates
 
-    With B = Rᴴ R, C is R⁻ᴴ A R⁻¹ for type 1, and R A Rᴴ for types 2 and 3. Each of `a` and `b` is
-    a Hermitian sparse array, dense array or HODLR matrix.
-    """
-    order = scale = None
-    if not isinstance(a, HODLRMatrix) and not isinstance(b, HODLRMatrix):
-        if scipy.sparse.issparse(a) and scipy.sparse.issparse(b):
-            order = band_ordering(abs(a) + abs(b))[0]
-            a, b = reordered(a, order), reordered(b, order)
-        # A unit diagonal takes the units of the unknowns out of B's condition number.
-        diagonal = b.diagonal().real
-        if not (diagonal > 0).all():
-            raise NumericalError("b is not positive definite: its diagonal is not positive")
-        scale = 1 / np.sqrt(diagonal)
-        a, b = _scaled(a, scale if type_ == 1 else 1 / scale), _scaled(b, scale)
-        if order is not None and b.nnz == len(order):
-            dtype = np.result_type(a.dtype, b.dtype)
-            return Band.from_sparse(a.astype(dtype)), _for_type(Coordinates(order, scale), type_)
 
-    a, b = _as_hodlr(a), _as_hodlr(b)
+class _Reduced(Hierarchical):
+    """C in HODLR form, computed when its numbers are first needed."""
+
+    def __init__(self, pair: Pair, order: Array | None, tol: float) -> None:
+        Matrix.__init__(self, pair.shape[0], pair.dtype)
+        self._pair, self._order, self._tol = pair, order, tol
+        self._done: tuple[HODLRMatrix, Coordinates] | None = None
+
+    @property
+    def rank(self) -> int | None:
+        a, b = self._pair.a.rank, self._pair.b.rank
+        return None if a is None or b is None else a + b
+
+    @property
+    def _hodlr(self) -> HODLRMatrix:
+        return self._reduction()[0]
+
+    def coordinates(self) -> Coordinates:
+        return self._reduction()[1]
+
+    def _reduction(self) -> tuple[HODLRMatrix, Coordinates]:
+        # Python 3.11's cached_property would make the reductions of all threads take turns.
+        if self._done is None:
+            scale, pair = self._pair.balanced()
+            c, r = _reduce(_as_hodlr(pair.a), _as_hodlr(pair.b), pair.type, self._tol)
+            self._done = c, _for_type(Coordinates(self._order, scale, r), pair.type)
+        return self._done
+
+
+def _reduce(
+    a: HODLRMatrix, b: HODLRMatrix, type_: int, tol: float
+) -> tuple[HODLRMatrix, HODLRMatrix]:
+    """C and R. Their errors are measured, and refused beyond their share of `tol`."""
     try:
         r = b._with_dtype_of(a).cholesky()
     except NumericalError:
@@ -70,26 +92,18 @@ def reduce(a: Any, b: Any, type_: int, tol: float) -> tuple[Band | HODLRMatrix, 
             f"b has a condition number of about {condition:.1e}, which allows no tol below "
             f"{error / _SHARE:.1e}"
         )
-    return c, _for_type(Coordinates(order, scale, r), type_)
+    return c, r
 
 
 def _for_type(inverse: Coordinates, type_: int) -> Coordinates:
     return inverse.dual() if type_ == 3 else inverse
 
 
-def _scaled(a: Any, scale: Array) -> Any:
-    if scipy.sparse.issparse(a):
-        d = scipy.sparse.diags_array(scale)
-        return (d @ a @ d).tocsr()
-    return np.outer(scale, scale) * a
-
-
-def _as_hodlr(a: Any) -> HODLRMatrix:
+def _as_hodlr(a: Matrix) -> HODLRMatrix:
     """Exactly Hermitian, and with arithmetic that truncates only rounding errors."""
-    if scipy.sparse.issparse(a):
-        return HODLRMatrix.from_sparse(a, ROUNDING)
-    if not isinstance(a, HODLRMatrix):
-        return HODLRMatrix.from_dense(a, ROUNDING)
-    half = HODLRMatrix._wrap(_hodlr_factor.square_blocks(a)._core, ROUNDING) / 2
+    hodlr = a.to_hodlr(ROUNDING)
+    if a.has_entries:
+        return hodlr
+    half = HODLRMatrix._wrap(square_blocks(hodlr)._core, ROUNDING) / 2
     hermitian: HODLRMatrix = half + half.H
     return hermitian

@@ -1,4 +1,4 @@
-"""What a caller asks of a solver, checked once."""
+"""What a caller asks of an engine."""
 
 from __future__ import annotations
 
@@ -9,13 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array, as_integer, as_real, check_choice
-from hsdc._results.factors import Factors
-from hsdc._engines.sdc.options import SDCOptions, SecularOptions
 from hsdc._base.progress import Report
-from hsdc._base.runtime import default_workers
-
-#: The smallest tolerance that each engine honours.
-SMALLEST_TOL = {"lapack": 1e-13, "secular": 1e-13, "sdc": 1e-12}
 
 
 @dataclass(frozen=True)
@@ -87,52 +81,13 @@ class Request:
     want_vectors: bool
     tol: float
     method: str
-    options: SDCOptions | SecularOptions | None
+    #: None, or an instance of the `OPTIONS` of the engine that `method` names.
+    options: Any
     workers: int
     executor: Executor | None
     report: Report | None = None
 
-    @classmethod
-    def checked(
-        cls,
-        subset: Subset,
-        eigvals_only: bool,
-        tol: float,
-        method: str,
-        options: Any,
-        workers: int | None,
-        executor: Executor | None,
-    ) -> Request:
-        check_choice(method, "method", ("auto", *SMALLEST_TOL))
-        if options is not None:
-            if not isinstance(options, SDCOptions | SecularOptions):
-                raise TypeError(f"options must be SDCOptions or SecularOptions, not {options!r}")
-            engine = "sdc" if isinstance(options, SDCOptions) else "secular"
-            if method not in ("auto", engine):
-                raise ValueError(
-                    f"{type(options).__name__} is for method={engine!r}, not {method!r}"
-                )
-            method = engine
-        floor = SMALLEST_TOL.get(method, min(SMALLEST_TOL.values()))
-        if isinstance(options, SDCOptions) and not options.adaptive:
-            floor /= 1e3
-        if not floor <= as_real(tol, "tol") < 1:
-            raise ValueError(
-                f"tol must be at least {floor:g} and below 1 for method={method!r}, not {tol}"
-            )
-        if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        if hasattr(executor, "get_executor"):  # a Dask client
-            executor = executor.get_executor()  # type: ignore[union-attr]
-        workers = default_workers() if workers is None else as_integer(workers, "workers", 1, 4096)
-        return cls(subset, not eigvals_only, float(tol), method, options, workers, executor)
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """What an engine returns. Eigenvalues that it skipped, below or above the subset, are ∓inf."""
-
-    method: str
-    values: Array
-    factors: Factors | None
-    steps: Array
+    @property
+    def is_auto(self) -> bool:
+        """Whether the caller left the choice of engine open."""
+        return self.method == "auto"

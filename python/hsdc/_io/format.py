@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._results.eigenvectors import Eigenvectors
-from hsdc._results.factors import TREES, BlockDiagonal, Coordinates, Dense, Factors
-from hsdc._results.factors import Tree as FactorTree
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._engines.registry import ENGINES
 from hsdc._matrices.hodlr.build import core_type
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.layouts import LAYOUTS
+from hsdc._results.eigenvectors import Eigenvectors
+from hsdc._results.factors import TREES, BlockDiagonal, Coordinates, DenseFactors, Factors
+from hsdc._results.factors import Tree as FactorTree
 from hsdc._results.info import Info, is_step_table
-from hsdc._results.result import LAYOUTS, EighResult
+from hsdc._results.result import EighResult
 
 VERSION = 1
 
@@ -91,7 +93,7 @@ class _Encoder:
         )
 
     def factors(self, factors: Factors) -> Node:
-        if isinstance(factors, Dense):
+        if isinstance(factors, DenseFactors):
             return {"kind": "dense", "vectors": self.array(factors.vectors), "first": factors.first}
         if isinstance(factors, BlockDiagonal):
             return {"kind": "blocks", "parts": [self.factors(part) for part in factors.parts]}
@@ -147,7 +149,9 @@ class _Decoder:
     def factors(self, node: Node, nested: bool = False) -> Factors:
         kind = _get(node, "kind", str)
         if kind == "dense":
-            dense = Dense(self.array(node, "vectors", 2, "f8", "c16"), _get(node, "first", int))
+            dense = DenseFactors(
+                self.array(node, "vectors", 2, "f8", "c16"), _get(node, "first", int)
+            )
             _expect(
                 0 <= dense.first <= dense.size - dense.vectors.shape[1], "'first' is out of range"
             )
@@ -179,7 +183,7 @@ class _Decoder:
         factors = self.factors(_get(node, "factors", dict))
         columns = self.array(node, "columns", 1, "i8")
         first, count = 0, factors.size
-        if isinstance(factors, Dense):
+        if isinstance(factors, DenseFactors):
             first, count = factors.first, factors.vectors.shape[1]
         _expect(_are_distinct_below(columns - first, count), "'columns' does not fit the factors")
         flags = _get(node, "transposed", bool), _get(node, "conjugated", bool)
@@ -199,8 +203,10 @@ class _Decoder:
             _get(node, "layout", str),
             _get(node, "type", int),
         )
+        if layout == "matrix":  # Version 1 allows it for a full array, so either triangle will do.
+            layout = "lower triangle"
         _expect(is_step_table(table), "'steps' is no table of steps")
-        _expect(method in ("sdc", "secular", "lapack"), f"{method!r} is no method")
+        _expect(method in ENGINES, f"{method!r} is no method")
         _expect(layout in LAYOUTS and 0 <= type_ <= 3, "the form of the problem is unknown")
         info = Info(method, _get(node, "tol", float), _get(node, "time", float), table)
         return EighResult(w, q, info, layout, type_)

@@ -9,8 +9,8 @@ from typing import Any
 
 import scipy.sparse
 
-from hsdc import _matrix_market
 from hsdc._base.runtime import available_memory, format_bytes, require_memory
+from hsdc._io import matrix_market
 from hsdc._io.storage import DAMAGE, from_arrays, read_npy, read_npz
 
 #: Checking and parsing text takes up to this many times its size.
@@ -39,7 +39,7 @@ def _read(file: Any, unzipped: bool = False) -> Any:
     if start.startswith(b"PK"):
         return _read_npz(file)
     require_memory(_TEXT_OVERHEAD * size, f"Reading {format_bytes(size)} of text")
-    return _matrix_market.read(file.read())
+    return matrix_market.read(file.read())
 
 
 def _gunzip(file: Any) -> io.BytesIO:

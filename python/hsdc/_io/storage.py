@@ -18,8 +18,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._io.format import decode, encode
 from hsdc._base.runtime import require_memory
+from hsdc._io.format import decode, encode
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

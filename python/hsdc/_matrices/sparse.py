@@ -1,35 +1,95 @@
-"""Sparse matrices: checks, and the ordering that makes them bands."""
+"""Hermitian sparse matrices."""
 
 from __future__ import annotations
 
-from itertools import pairwise
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse import csgraph
 
-from hsdc._base.arrays import EPS, Array, as_array, check_square
+from hsdc._base.arrays import EPS, Array, as_sparse, check_square, largest_entry
+from hsdc._base.runtime import require_memory
+from hsdc._matrices.hierarchical import Hierarchical
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.layouts import trimmed
+from hsdc._matrices.ordering import band_ordering
+from hsdc._matrices.protocol import Matrix
 
-#: Smaller components are solved together with others of about their bandwidth.
-_SMALLEST_COMPONENT = 256
 
+class Sparse(Matrix):
+    """A CSR array of both triangles, without duplicates."""
 
-def as_sparse(a: Any, name: str) -> Any:
-    """A finite CSR copy in double precision, without duplicates or stored zeros."""
-    if not scipy.sparse.issparse(a):
-        raise TypeError(f"{name} must be a SciPy sparse matrix or array, not {type(a).__name__}")
-    if a.ndim != 2:
-        raise ValueError(f"{name} must be 2-D, but its shape is {a.shape}")
-    given = scipy.sparse.coo_array(a)
-    clean = scipy.sparse.csr_array((as_array(given.data, name), given.coords), shape=a.shape)
-    clean.eliminate_zeros()
-    if not np.isfinite(clean.data).all():
-        entries = clean.tocoo()
-        at = np.argmin(np.isfinite(entries.data))
-        where = f"{name}[{entries.row[at]}, {entries.col[at]}]"
-        raise ValueError(f"{where} is {entries.data[at]}, which is not finite")
-    return clean
+    is_sparse = True
+
+    def __init__(self, csr: Any) -> None:
+        super().__init__(csr.shape[0], csr.dtype)
+        self._csr = csr
+
+    @cached_property
+    def bandwidth(self) -> int:
+        entries = self._csr.tocoo()
+        return int(np.abs(entries.row - entries.col).max(initial=0))
+
+    @cached_property
+    def rank(self) -> int:
+        """The block A[k:, :k] has at most the rank of its count of nonzero rows, or columns."""
+        n, entries = self.shape[0], self._csr.tocoo()
+        first, last = np.arange(n), np.arange(n)
+        np.minimum.at(first, entries.row, entries.col)
+        np.maximum.at(last, entries.col, entries.row)
+        # Row i is nonzero in the block for first[i] < k ≤ i, and column j for j < k ≤ last[j].
+        rows = np.cumsum(np.bincount(first, minlength=n) - 1)
+        cols = np.cumsum(1 - np.bincount(last, minlength=n))
+        return int(np.minimum(rows, cols).max(initial=0))
+
+    @property
+    def magnitude(self) -> float:
+        return largest_entry(self._csr.data)
+
+    def __matmul__(self, x: Array) -> Array:
+        return np.asarray(self._csr @ x)
+
+    def diagonal(self) -> Array:
+        return np.asarray(self._csr.diagonal())
+
+    def to_dense(self) -> Array:
+        return np.asarray(self._csr.toarray(order="F"))
+
+    def to_hodlr(self, tol: float) -> HODLRMatrix:
+        return HODLRMatrix.from_sparse(self._csr, tol)
+
+    def to_band(self) -> Array:
+        n, width = self.shape[0], self.bandwidth
+        require_memory(
+            4 * self.dtype.itemsize * (width + 1) * n, f"A band of {n} rows and bandwidth {width}"
+        )
+        lower = scipy.sparse.tril(self._csr, format="coo")
+        bands = np.zeros((width + 1, n), self.dtype)
+        bands[lower.row - lower.col, lower.col] = lower.data
+        return trimmed(bands)
+
+    def to_sparse(self) -> Any:
+        return self._csr
+
+    def split(self) -> tuple[Array, list[Matrix]]:
+        """The connected components, each as a narrow band. Small ones share a block."""
+        order, runs = band_ordering(self._csr)
+        ordered = self.reordered(order)._csr
+        return order, [Sparse(ordered[run, run]) for run in runs]
+
+    def narrowed(self) -> Sparse:
+        """The whole matrix in the order of `split`."""
+        return self.reordered(band_ordering(self._csr)[0])
+
+    def compacted(self) -> Matrix:
+        """A few far entries, as in a ring, widen the band but cost a HODLR matrix little rank."""
+        if self.bandwidth > 16 and 2 * (hodlr := self.to_hodlr(0)).rank < self.bandwidth:
+            return Hierarchical(hodlr)
+        return self
+
+    def reordered(self, order: Array) -> Sparse:
+        return Sparse(self._csr[order][:, order])
 
 
 def as_hermitian_sparse(a: Any, name: str) -> Any:
@@ -48,39 +108,3 @@ def as_hermitian_sparse(a: Any, name: str) -> Any:
             f"but {name}[{j}, {i}] is {clean[j, i]}"
         )
     return (clean / 2 + clean.conj().T / 2).tocsr()
-
-
-def band_ordering(a: Any) -> tuple[Array, list[slice]]:
-    """An order of the rows, and the runs of it that can be solved apart.
-
-    Each connected component is contiguous. It takes the reverse Cuthill–McKee order if that
-    narrows its band, and otherwise keeps its own.
-    """
-    n = a.shape[0]
-    if n == 0:
-        return np.arange(0), [slice(0, 0)]
-    pattern = abs(a).tocsr()
-    count, labels = csgraph.connected_components(pattern, directed=False)
-    entries = pattern.tocoo()
-
-    def places_and_widths(order: Array) -> tuple[Array, Array]:
-        places = np.empty(n, np.intp)
-        places[order[np.argsort(labels[order], kind="stable")]] = np.arange(n)
-        widths = np.zeros(count, np.intp)
-        np.maximum.at(widths, labels[entries.row], places[entries.row] - places[entries.col])
-        return places, widths
-
-    own, own_widths = places_and_widths(np.arange(n))
-    rcm, rcm_widths = places_and_widths(csgraph.reverse_cuthill_mckee(pattern, True))
-    places = np.where((rcm_widths < own_widths)[labels], rcm, own)
-
-    width_class = np.frexp(np.minimum(own_widths, rcm_widths))[1]
-    alone = np.bincount(labels) >= _SMALLEST_COMPONENT
-    groups = np.where(alone, np.arange(count), count + width_class)[labels]
-    order = np.lexsort((places, groups))
-    cuts = [0, *(np.flatnonzero(np.diff(groups[order])) + 1).tolist(), n]
-    return order, [slice(*ends) for ends in pairwise(cuts)]
-
-
-def reordered(a: Any, order: Array) -> Any:
-    return a[order][:, order]

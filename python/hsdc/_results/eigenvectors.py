@@ -9,10 +9,9 @@ from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from hsdc._base.arrays import Array, exponent_of, finite_array, times_power_of_two
-from hsdc._results.factors import Coordinates, Dense, Factors, Tree, apply_factors
 from hsdc._base.indexing import take
 from hsdc._base.runtime import default_workers, format_bytes, require_memory
-from hsdc._state import Saved
+from hsdc._results.factors import Coordinates, DenseFactors, Factors, Tree, apply_factors
 
 #: Blocks are applied in panels of about this many entries, which bounds the scratch memory.
 _PANEL_ENTRIES = 2**20
@@ -25,7 +24,7 @@ def _no_array(other: Any) -> Any:
     raise TypeError("Q is an operator: use Q @ x for a product, or Q.toarray() * x for entries")
 
 
-class Eigenvectors(Saved, LinearOperator):
+class Eigenvectors(LinearOperator):
     """The matrix Q whose columns are the eigenvectors, kept in factored form.
 
     It is a `scipy.sparse.linalg.LinearOperator`: use ``Q @ X``, ``Q.H @ X``, ``Q.T @ X`` and
@@ -152,7 +151,7 @@ class Eigenvectors(Saved, LinearOperator):
         require_memory(
             shape[0] * shape[1] * factors.dtype.itemsize, f"A dense {shape[0]}×{shape[1]} array"
         )
-        if isinstance(factors, Dense) and self._coordinates.nbytes == 0:
+        if isinstance(factors, DenseFactors) and self._coordinates.nbytes == 0:
             block = factors.vectors[:, self._columns[cols] - factors.first]
             block = block if len(rows) == len(block) else block[rows]
             return block.conj() if self._conjugated else block

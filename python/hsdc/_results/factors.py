@@ -9,9 +9,9 @@ import numpy as np
 
 from hsdc import _core
 from hsdc._base.arrays import Array, apply_to_parts
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
-from hsdc._matrices.hodlr.factor import substitute
 from hsdc._base.runtime import blas_threads, team
+from hsdc._matrices.hodlr.factor import substitute
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
 
 if TYPE_CHECKING:
     from hsdc._core import _Factors
@@ -56,7 +56,7 @@ class Tree:
 
 
 @dataclass(frozen=True, eq=False)
-class Dense:
+class DenseFactors:
     """LAPACK's eigenvectors: the columns from `first` on. The others count as zero."""
 
     vectors: Array
@@ -108,7 +108,7 @@ class BlockDiagonal:
         return np.vstack([part.apply(block, adjoint, workers) for part, block in pairs])
 
 
-Factors: TypeAlias = Tree | Dense | BlockDiagonal
+Factors: TypeAlias = Tree | DenseFactors | BlockDiagonal
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from hsdc._base.arrays import Array
-from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._base.runtime import require_memory
+from hsdc._results.eigenvectors import Eigenvectors
 
 
 class MatrixFunction(LinearOperator):

@@ -7,21 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator
 
-from hsdc._base.arrays import Array, as_array, estimate_norm, finite_array
-from hsdc._matrices.layouts import Band
+from hsdc._base.arrays import Array, estimate_norm, finite_array
+from hsdc._matrices.inputs import as_operator
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
-from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._results.info import Info
-from hsdc._matrices.inputs import from_triangle
-from hsdc._state import Saved
-
-#: How the matrix was given, which `errors` needs in order to read it again.
-LAYOUTS = ("matrix", "lower band", "upper band", "lower triangle", "upper triangle")
 
 _PROBES = 6
 
@@ -34,7 +26,7 @@ class Errors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EighResult(Saved):
+class EighResult:
     """Eigenvalues and eigenvectors. It unpacks as ``w, Q``.
 
     Attributes
@@ -50,7 +42,7 @@ class EighResult(Saved):
     eigenvalues: Array
     eigenvectors: Eigenvectors
     info: Info
-    _layout: str = field(default="matrix")
+    _layout: str = field(default="lower triangle")  # one of `layouts.LAYOUTS`
     _type: int = field(default=0)  # SciPy's type of a generalized problem, or 0
 
     def __iter__(self) -> Iterator[Any]:
@@ -106,8 +98,8 @@ class EighResult(Saved):
         w, q = self.eigenvalues, self.eigenvectors
         if (self._type == 0) != (b is None):
             raise ValueError("errors takes b if, and only if, the problem was generalized")
-        first = self._operator(a, "a", lower)
-        second = None if b is None else self._operator(b, "b", None)
+        first = as_operator(a, "a", q.shape[0], self._layout, lower)
+        second = None if b is None else as_operator(b, "b", q.shape[0], self._layout, None)
         if len(w) == 0:
             return Errors(0.0, 0.0)
         t = q._coordinates
@@ -142,29 +134,6 @@ class EighResult(Saved):
         gram = inner.H @ weighted
         gram[suspects, np.arange(len(suspects))] -= 1
         return Errors(*(float(np.linalg.norm(e, axis=0).max()) for e in (residuals, gram)))
-
-    def _operator(self, a: Any, name: str, lower: bool | None) -> Any:
-        n = self.eigenvectors.shape[0]
-        if isinstance(a, tuple) and len(a) == 2 and len(a[0]) != len(a[1]):
-            a = Band.from_tridiagonal(*a).tosparse()
-        if not (isinstance(a, HODLRMatrix | LinearOperator) or scipy.sparse.issparse(a)):
-            a = as_array(a, name, 2)
-            is_band = "band" in self._layout and not _looks_hermitian(a)
-            if lower is not None or is_band:
-                lower = "lower" in self._layout if lower is None else lower
-                a = Band.from_layout(a, lower, name).tosparse()
-            elif "triangle" in self._layout and a.shape == (n, n):
-                a = from_triangle(a, "lower" in self._layout, name)
-        if a.shape != (n, n):
-            raise ValueError(f"{name} must be a matrix of shape {(n, n)}, not {a.shape}")
-        return a
-
-
-def _looks_hermitian(a: Array) -> bool:
-    """What tells a dense matrix from a band array that happens to be square."""
-    if a.shape[0] != a.shape[1]:
-        return False
-    return bool(np.abs(a / 2 - a.conj().T / 2).max(initial=0) <= 1e-6 * np.abs(a).max(initial=0))
 
 
 def _worst_rows(sketch: Array) -> Array:

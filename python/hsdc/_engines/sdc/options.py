@@ -1,4 +1,4 @@
-"""Options of the engines."""
+"""The options of hSDC."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from hsdc import _core
-from hsdc._base.arrays import as_integer, as_real, check_choice
+from hsdc._base.arrays import as_integer, as_real, check_choice, optional_integer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +56,8 @@ class SDCOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _check_size(self.leaf_size, "leaf_size")
-        _check_size(self.n_stop, "n_stop")
+        optional_integer(self.leaf_size, "leaf_size", 1, 2**40)
+        optional_integer(self.n_stop, "n_stop", 1, 2**40)
         check_choice(self.basis, "basis", _core.BasisRule.__members__)
         check_choice(self.shift, "shift", _core.ShiftRule.__members__)
         check_choice(self.sign, "sign", _core.SignRule.__members__)
@@ -77,25 +77,3 @@ class SDCOptions:
             "adaptive": False,
         }
         return cls(**recipe | overrides)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SecularOptions:
-    """Options of the secular engine, ``method="secular"``.
-
-    Attributes
-    ----------
-    leaf_size : int, optional
-        LAPACK solves blocks up to this size, or up to twice the bandwidth if that is more.
-        By default it follows from the bandwidth.
-    """
-
-    leaf_size: int | None = None
-
-    def __post_init__(self) -> None:
-        _check_size(self.leaf_size, "leaf_size")
-
-
-def _check_size(size: int | None, name: str) -> None:
-    if size is not None:
-        as_integer(size, name, 1, 2**40)

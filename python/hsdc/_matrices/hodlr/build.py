@@ -11,7 +11,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 from hsdc import _core
 from hsdc._base.arrays import Array, as_array, as_integer, as_real, estimate_norm, finite_array
-from hsdc._matrices.layouts import Band
 from hsdc._base.runtime import blas_threads, require_memory, team
 
 if TYPE_CHECKING:
@@ -75,11 +74,12 @@ def from_dense(a: Array, tol: float, tree: _core.Partition) -> _Hodlr:
         return core_type(a.dtype).from_dense(a, tree, error, hermitian, run)
 
 
-def from_band(a: Band, tree: _core.Partition) -> _Hodlr:
-    size = 2 * a.dtype.itemsize * tree.rows * min(2 * a.bandwidth * tree.depth(), 2 * tree.rows)
-    require_memory(size, f"The HODLR form of a band of bandwidth {a.bandwidth}")
+def from_band(bands: Array, tree: _core.Partition) -> _Hodlr:
+    bandwidth = len(bands) - 1
+    size = 2 * bands.itemsize * tree.rows * min(2 * bandwidth * tree.depth(), 2 * tree.rows)
+    require_memory(size, f"The HODLR form of a band of bandwidth {bandwidth}")
     with team() as run:
-        return core_type(a.dtype).from_band(a.bands, tree, run)
+        return core_type(bands.dtype).from_band(bands, tree, run)
 
 
 def from_sparse(a: Any, tree: _core.Partition) -> _Hodlr:

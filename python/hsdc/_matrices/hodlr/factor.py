@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 from hsdc import _core
 from hsdc._base.arrays import EPS, Array, apply_to_parts, as_block, check_square, estimate_norm
-from hsdc._matrices.hodlr.build import core_type
 from hsdc._base.runtime import team
+from hsdc._matrices.hodlr.base import HODLRBase
+from hsdc._matrices.hodlr.build import core_type
 
-if TYPE_CHECKING:
-    from hsdc._matrices.hodlr.matrix import HODLRMatrix
+M = TypeVar("M", bound=HODLRBase)
+
+#: p, l and u of ``A = (l @ u)[p]``.
+PLU: TypeAlias = tuple[Array, M, M]
 
 #: Factorisations truncate only rounding errors: a solve would magnify more by the condition number.
 ROUNDING = 4 * EPS
@@ -26,14 +26,14 @@ ROUNDING = 4 * EPS
 _LU_ERROR = 1e-11
 
 
-def square_blocks(a: HODLRMatrix) -> HODLRMatrix:
+def square_blocks(a: M) -> M:
     """The square matrix `a`, on a partition whose diagonal blocks are square."""
     tree = a._core.partition()
     check_square(a.shape, "the matrix")
     return a if tree.has_square_blocks() else a._on(tree.with_cols(tree.rows), ROUNDING)
 
 
-def check_hermitian(a: HODLRMatrix, name: str, tol: float = 0.0) -> None:
+def check_hermitian(a: HODLRBase, name: str, tol: float = 0.0) -> None:
     """Refuses more asymmetry than `tol`, or than the matrix's own truncation explains."""
     n = check_square(a.shape, name)
 
@@ -48,14 +48,14 @@ def check_hermitian(a: HODLRMatrix, name: str, tol: float = 0.0) -> None:
         raise ValueError(f"{name} is not {kind}: ‖A − Aᴴ‖ / ‖A‖ is about {asymmetry:.2e}")
 
 
-def cholesky(a: HODLRMatrix) -> HODLRMatrix:
+def cholesky(a: M) -> M:
     a = square_blocks(a)
     check_hermitian(a, "the matrix")
     with team() as run:
         return a._like(a._core.cholesky(ROUNDING * a._norm, run))
 
 
-def substitute(t: HODLRMatrix, x: Array, lower: bool, adjoint: bool = False) -> Array:
+def substitute(t: HODLRBase, x: Array, lower: bool, adjoint: bool = False) -> Array:
     """t⁻¹ x or t⁻ᴴ x, from the `lower` or upper triangle of `t`."""
     with team() as run:
         return apply_to_parts(
@@ -65,7 +65,7 @@ def substitute(t: HODLRMatrix, x: Array, lower: bool, adjoint: bool = False) -> 
         )
 
 
-def divide_right(m: HODLRMatrix, t: HODLRMatrix, lower: bool, adjoint: bool = False) -> HODLRMatrix:
+def divide_right(m: M, t: HODLRBase, lower: bool, adjoint: bool = False) -> M:
     """m t⁻¹ or m t⁻ᴴ, from the `lower` or upper triangle of `t`."""
     m, t = m._with_dtype_of(t), t._with_dtype_of(m)
     tree = t._core.partition()
@@ -77,7 +77,7 @@ def divide_right(m: HODLRMatrix, t: HODLRMatrix, lower: bool, adjoint: bool = Fa
         )
 
 
-def solve_triangular(t: HODLRMatrix, b: Any, lower: bool, trans: str) -> Any:
+def solve_triangular(t: HODLRBase, b: Any, lower: bool, trans: str) -> Any:
     t = square_blocks(t)
     if not (diagonal := t.diagonal()).all():
         raise _core.NumericalError(
@@ -85,7 +85,7 @@ def solve_triangular(t: HODLRMatrix, b: Any, lower: bool, trans: str) -> Any:
         )
     if trans == "T" and t.dtype.kind == "c":
         t = t.conj()
-    if isinstance(b, type(t)):
+    if isinstance(b, HODLRBase):
         if b.shape[0] != t.shape[0]:
             raise ValueError(f"b must have {t.shape[0]} rows, but its shape is {b.shape}")
         return divide_right(b.H, t, lower, adjoint=trans == "N").H
@@ -96,33 +96,7 @@ def solve_triangular(t: HODLRMatrix, b: Any, lower: bool, trans: str) -> Any:
     return x[:, 0] if is_vector else x
 
 
-@dataclass(frozen=True, eq=False)
-class LUFactors:
-    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
-
-    Attributes
-    ----------
-    p : ndarray
-        The row permutation, which stays within the diagonal blocks.
-    l, u : HODLRMatrix
-        Lower triangular with a unit diagonal, and upper triangular.
-    """
-
-    p: Array
-    l: HODLRMatrix  # noqa: E741
-    u: HODLRMatrix
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.p, self.l, self.u))
-
-    def solve(self, b: ArrayLike) -> Array:
-        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
-        block, is_vector = as_block(b, len(self.p), "b")
-        x = substitute(self.u, substitute(self.l, block[np.argsort(self.p)], True), False)
-        return x[:, 0] if is_vector else x
-
-
-def lu(a: HODLRMatrix) -> LUFactors:
+def lu(a: M) -> PLU[M]:
     """Pivoting stays within leaves, so where a leading block is singular this moves the leaves."""
     a = square_blocks(a)
     n = a.shape[0]
@@ -135,7 +109,7 @@ def lu(a: HODLRMatrix) -> LUFactors:
                 lower, upper, order = a._core.lu(ROUNDING * a._norm, run)
         except _core.NumericalError:
             continue
-        factors = LUFactors(np.argsort(np.array(order, np.intp)), a._like(lower), a._like(upper))
+        factors = np.argsort(np.array(order, np.intp)), a._like(lower), a._like(upper)
         if _backward_error(a, factors) <= _LU_ERROR * a._norm:
             return factors
     raise _core.NumericalError(
@@ -143,7 +117,7 @@ def lu(a: HODLRMatrix) -> LUFactors:
     )
 
 
-def _backward_error(a: HODLRMatrix, factors: LUFactors) -> float:
+def _backward_error(a: M, factors: PLU[M]) -> float:
     p, lower, upper = factors
     return estimate_norm(
         lambda x: lower._times(upper._times(x))[p] - a._times(x),
@@ -152,20 +126,23 @@ def _backward_error(a: HODLRMatrix, factors: LUFactors) -> float:
     )
 
 
-def solve(a: HODLRMatrix, b: ArrayLike) -> Array:
-    block, is_vector = as_block(b, check_square(a.shape, "the matrix"), "b")
-    factors = a._lu
-    x = factors.solve(block)
+def substitute_lu(factors: PLU[M], block: Array) -> Array:
+    p, lower, upper = factors
+    return substitute(upper, substitute(lower, block[np.argsort(p)], True), False)
+
+
+def refined_solve(a: M, factors: PLU[M], block: Array) -> Array:
+    x = substitute_lu(factors, block)
     with np.errstate(over="ignore"):
         size = np.abs(x).max(axis=0, initial=0) * (EPS * a._norm)
     if not (size <= np.abs(block).max(axis=0, initial=0)).all():
         raise _core.NumericalError("the matrix is singular to working precision")
-    x += factors.solve(block - a._times(x))
-    return x[:, 0] if is_vector else x
+    x += substitute_lu(factors, block - a._times(x))
+    return x
 
 
-def inverse(a: HODLRMatrix) -> HODLRMatrix:
-    p, lower, upper = a._lu
+def inverse(a: M, factors: PLU[M]) -> M:
+    p, lower, upper = factors
     eye = a._like(core_type(a.dtype).identity(upper._core.partition()))
     unpermuted = divide_right(divide_right(eye, upper, lower=False), lower, lower=True)
     if not unpermuted._norm * EPS * a._norm < 1:
@@ -174,10 +151,10 @@ def inverse(a: HODLRMatrix) -> HODLRMatrix:
         return a._like(unpermuted._core.submatrix(range(len(p)), p.tolist(), run))
 
 
-def slogdet(a: HODLRMatrix) -> tuple[Any, float]:
-    factors = a._lu
-    pivots, n = factors.u.diagonal(), len(factors.p)
-    graph = scipy.sparse.csr_array((np.ones(n), (np.arange(n), factors.p)), shape=(n, n))
+def slogdet(factors: PLU[M]) -> tuple[Any, float]:
+    p, _, upper = factors
+    pivots, n = upper.diagonal(), len(p)
+    graph = scipy.sparse.csr_array((np.ones(n), (np.arange(n), p)), shape=(n, n))
     cycles = csgraph.connected_components(graph, directed=False)[0]
     sign = (-1) ** (n - int(cycles)) * np.prod(pivots / np.abs(pivots))
     return sign / abs(sign), float(np.log(np.abs(pivots)).sum())

@@ -4,41 +4,40 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike
 
-from hsdc import _core, _hodlr_blocks, _hodlr_build, _hodlr_factor
+from hsdc import _core
 from hsdc._base.arrays import (
     Array,
-    apply_to_parts,
     as_array,
     as_block,
     as_integer,
+    as_sparse,
     check_choice,
+    check_square,
     finite_array,
     safe_norm,
 )
-from hsdc._matrices.layouts import Band
-from hsdc._matrices.hodlr.build import LeafSizes, check_tol, make_partition, threshold
-from hsdc._matrices.hodlr.factor import ROUNDING, LUFactors
 from hsdc._base.indexing import take, two_keys
 from hsdc._base.runtime import format_bytes, require_memory, team
-from hsdc._matrices.sparse import as_sparse
-from hsdc._state import Saved
-
-if TYPE_CHECKING:
-    from hsdc._core import Partition, _Hodlr
+from hsdc._matrices.hodlr import blocks, build, factor
+from hsdc._matrices.hodlr.base import HODLRBase
+from hsdc._matrices.hodlr.build import LeafSizes, check_tol, make_partition, threshold
+from hsdc._matrices.hodlr.factor import ROUNDING
+from hsdc._matrices.layouts import bands_from_layout
 
 TOL = 1e-12
 LEAF_SIZE = 128
 MAX_RANK = 1024
 
 
-class HODLRMatrix(Saved):
+class HODLRMatrix(HODLRBase):
     """A matrix whose off-diagonal blocks have low rank, on every level of a binary partition.
 
     It is immutable, square or rectangular, real or complex. Build one with a ``from_*`` method.
@@ -62,20 +61,8 @@ class HODLRMatrix(Saved):
     __array_ufunc__ = None  # so that NumPy hands `array @ matrix` over to this class
     ndim = 2
 
-    _core: _Hodlr
-    _tol: float
-
     def __init__(self, *_: object) -> None:
         raise TypeError("build a HODLRMatrix with from_dense, from_banded or another constructor")
-
-    @classmethod
-    def _wrap(cls, core: _Hodlr, tol: float) -> HODLRMatrix:
-        self = object.__new__(cls)
-        self._core, self._tol = core, tol
-        return self
-
-    def _like(self, core: _Hodlr, other: HODLRMatrix | None = None) -> HODLRMatrix:
-        return self._wrap(core, self.tol if other is None else max(self.tol, other.tol))
 
     @classmethod
     def from_dense(
@@ -89,7 +76,7 @@ class HODLRMatrix(Saved):
         """Compress a 2-D array, in O(k n²) for rank k."""
         tol, dense = check_tol(tol), finite_array(a, "a", 2)
         tree = make_partition(dense.shape, leaf_size, partition)
-        return cls._wrap(_hodlr_build.from_dense(dense, tol, tree), tol)
+        return cls._wrap(build.from_dense(dense, tol, tree), tol)
 
     @classmethod
     def from_banded(
@@ -102,9 +89,9 @@ class HODLRMatrix(Saved):
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
         """The Hermitian matrix with this band, in SciPy's layout. It is exact, with rank b."""
-        tol, band = check_tol(tol), Band.from_layout(a_band, lower)
-        tree = make_partition(band.shape, leaf_size, partition)
-        return cls._wrap(_hodlr_build.from_band(band, tree), tol)
+        tol, bands = check_tol(tol), bands_from_layout(a_band, lower)
+        tree = make_partition((bands.shape[1],) * 2, leaf_size, partition)
+        return cls._wrap(build.from_band(bands, tree), tol)
 
     @classmethod
     def from_sparse(
@@ -118,7 +105,7 @@ class HODLRMatrix(Saved):
         """Any SciPy sparse matrix or array, exactly and in its own order of rows and columns."""
         tol, sparse = check_tol(tol), as_sparse(a, "a")
         tree = make_partition(sparse.shape, leaf_size, partition)
-        return cls._wrap(_hodlr_build.from_sparse(sparse, tree), tol)
+        return cls._wrap(build.from_sparse(sparse, tree), tol)
 
     @classmethod
     def from_function(
@@ -138,7 +125,7 @@ class HODLRMatrix(Saved):
         sample: use `from_sparse` or `from_operator` for such a matrix.
         """
         tol, tree = check_tol(tol), make_partition(shape, leaf_size, partition)
-        core = _hodlr_build.from_function(f, tol / 2, tree, as_integer(max_rank, "max_rank", 0))
+        core = build.from_function(f, tol / 2, tree, as_integer(max_rank, "max_rank", 0))
         return cls._wrap(core, tol)._on(tree, tol / 2)
 
     @classmethod
@@ -156,7 +143,7 @@ class HODLRMatrix(Saved):
         A block that needs a rank above `max_rank` raises `NumericalError`.
         """
         tol, tree = check_tol(tol), make_partition(getattr(a, "shape", None), leaf_size, partition)
-        core = _hodlr_build.from_operator(a, tol, tree, as_integer(max_rank, "max_rank", 0))
+        core = build.from_operator(a, tol, tree, as_integer(max_rank, "max_rank", 0))
         return cls._wrap(core, tol)
 
     @classmethod
@@ -171,29 +158,7 @@ class HODLRMatrix(Saved):
     ) -> HODLRMatrix:
         """The n×n identity."""
         tree = make_partition((n, n), leaf_size, partition)
-        return cls._wrap(_hodlr_build.core_type(dtype).identity(tree), check_tol(tol))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._core.shape
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(complex if isinstance(self._core, _core.ComplexHodlr) else float)
-
-    @property
-    def tol(self) -> float:
-        """The relative tolerance of arithmetic with this matrix."""
-        return self._tol
-
-    @property
-    def rank(self) -> int:
-        """The largest rank of an off-diagonal block."""
-        return self._core.rank
-
-    @property
-    def nbytes(self) -> int:
-        return self._core.nbytes
+        return cls._wrap(build.core_type(dtype).identity(tree), check_tol(tol))
 
     def __repr__(self) -> str:
         return (
@@ -201,10 +166,6 @@ class HODLRMatrix(Saved):
             f"{self._core.partition().depth()} levels, tol {self.tol:g}, "
             f"{format_bytes(self.nbytes)}>"
         )
-
-    def blocks(self) -> Iterator[_hodlr_blocks.Block]:
-        """Each block once, as zero-copy views."""
-        return _hodlr_blocks.blocks_of(self._core)
 
     def toarray(self) -> Array:
         rows, cols = self.shape
@@ -229,54 +190,20 @@ class HODLRMatrix(Saved):
         with team() as run:
             return self._like(self._core.submatrix(rows.tolist(), cols.tolist(), run))
 
-    def diagonal(self, offset: int = 0) -> Array:
-        offset = as_integer(offset, "offset", -(2**62))
-        count = min(self.shape[0] + min(offset, 0), self.shape[1] - max(offset, 0))
-        diagonal = np.zeros(max(count, 0), self.dtype)
-        _hodlr_blocks.fill_diagonal(diagonal, self.blocks(), offset)
-        return diagonal
-
     def trace(self) -> Any:
         return self.diagonal().sum()
 
     def norm(self, ord: Any = "fro") -> float:
         """The Frobenius norm, or the norm of order 2, 1 or inf. The last two cost O(k n²)."""
         if ord is None or ord == "fro":
-            return _hodlr_blocks.frobenius_norm(self.blocks())
+            return blocks.frobenius_norm(self.blocks())
         if ord == 2:
             with team() as run:
                 return self._core.spectral_norm(run)
         if ord not in (1, np.inf):
             raise ValueError(f"ord must be 'fro', 2, 1 or inf, not {ord!r}")
         by_rows = self.H if ord == 1 else self
-        return _hodlr_blocks.largest_row_sum(by_rows.shape[0], by_rows.blocks())
-
-    @cached_property
-    def _norm(self) -> float:
-        with team() as run:
-            return self._core.estimate_norm(run)
-
-    @property
-    def H(self) -> HODLRMatrix:
-        """The conjugate transpose."""
-        with team() as run:
-            return self._like(self._core.adjoint(run))
-
-    @property
-    def T(self) -> HODLRMatrix:
-        """The transpose."""
-        return self.H.conj()
-
-    def conj(self) -> HODLRMatrix:
-        return self._like(self._core.conjugate()) if self.dtype.kind == "c" else self
-
-    def _with_dtype_of(self, *others: Any) -> HODLRMatrix:
-        promote = self.dtype.kind != "c" and any(np.iscomplexobj(other) for other in others)
-        return self._like(self._core.to_complex()) if promote else self
-
-    def _on(self, tree: Partition, tol: float) -> HODLRMatrix:
-        with team() as run:
-            return self._like(self._core.repartition(tree, threshold(tol, self._norm, tree), run))
+        return blocks.largest_row_sum(by_rows.shape[0], by_rows.blocks())
 
     def _threshold(self, tol: float, size: float) -> float:
         return threshold(max(tol, ROUNDING), size, self._core.partition())
@@ -302,7 +229,7 @@ class HODLRMatrix(Saved):
         left = as_block(u, self.shape[0], "u")[0]
         right = as_block(u if v is None else v, self.shape[1], "v")[0]
         a = self._with_dtype_of(left, right)
-        size = max(a._norm, _hodlr_build.product_norm(left, right))
+        size = max(a._norm, build.product_norm(left, right))
         with team() as run:
             return a._like(a._core.add_low_rank(left, right, a._threshold(a.tol, size), run))
 
@@ -339,10 +266,10 @@ class HODLRMatrix(Saved):
     def __rsub__(self, other: Any) -> Any:
         return (-self)._add(1, other)
 
-    def __mul__(self, factor: complex) -> HODLRMatrix:
-        if not isinstance(factor, numbers.Complex):
+    def __mul__(self, scalar: complex) -> HODLRMatrix:
+        if not isinstance(scalar, numbers.Complex):
             return NotImplemented
-        number = finite_array(factor, "the factor").item()
+        number = finite_array(scalar, "the factor").item()
         if not np.isfinite(abs(number) * self._norm):
             raise _core.NumericalError("the norm of the result overflows")
         return self._like(self._with_dtype_of(number)._core.scaled(number))
@@ -359,12 +286,6 @@ class HODLRMatrix(Saved):
 
     def __pos__(self) -> HODLRMatrix:
         return self
-
-    def _times(self, x: Array, adjoint: bool = False) -> Array:
-        with team() as run:
-            return apply_to_parts(
-                lambda block: self._core.times(block, adjoint, run), x, self.dtype.kind == "c"
-            )
 
     def matvec(self, x: ArrayLike) -> Array:
         """``self @ x``, for a vector or a block. SciPy's iterative solvers call this."""
@@ -405,12 +326,12 @@ class HODLRMatrix(Saved):
 
         Raises `NumericalError`, a `LinAlgError`, unless the matrix is positive definite.
         """
-        r = _hodlr_factor.cholesky(self)
+        r = factor.cholesky(self)
         return r.H if lower else r
 
     @cached_property
     def _lu(self) -> LUFactors:
-        return _hodlr_factor.lu(self)
+        return LUFactors(*factor.lu(self))
 
     def lu(self) -> LUFactors:
         """The LU factors. They are kept, for `solve`, `inv` and `slogdet` to share."""
@@ -418,7 +339,11 @@ class HODLRMatrix(Saved):
 
     def solve(self, b: Any) -> Any:
         """A⁻¹ b for a vector, a block or a `HODLRMatrix`, by LU with iterative refinement."""
-        return self.inv() @ b if isinstance(b, HODLRMatrix) else _hodlr_factor.solve(self, b)
+        if isinstance(b, HODLRMatrix):
+            return self.inv() @ b
+        block, is_vector = as_block(b, check_square(self.shape, "the matrix"), "b")
+        x = factor.refined_solve(self, self._lu._plu, block)
+        return x[:, 0] if is_vector else x
 
     def solve_triangular(self, b: Any, *, trans: int | str = "N", lower: bool | None = None) -> Any:
         """Solve with one triangle of this matrix, or with its transpose ("T") or adjoint ("C").
@@ -427,14 +352,44 @@ class HODLRMatrix(Saved):
         """
         check_choice(trans, "trans", (0, 1, 2, "N", "T", "C"))
         if lower is None:
-            lower = _hodlr_blocks.is_lower_triangular(_hodlr_factor.square_blocks(self).blocks())
+            lower = blocks.is_lower_triangular(factor.square_blocks(self).blocks())
         letter = trans if isinstance(trans, str) else "NTC"[trans]
-        return _hodlr_factor.solve_triangular(self, b, bool(lower), letter)
+        return factor.solve_triangular(self, b, bool(lower), letter)
 
     def inv(self) -> HODLRMatrix:
         """The inverse."""
-        return _hodlr_factor.inverse(self)
+        return factor.inverse(self, self._lu._plu)
 
     def slogdet(self) -> tuple[Any, float]:
         """The sign and the logarithm of the absolute value of the determinant."""
-        return _hodlr_factor.slogdet(self)
+        return factor.slogdet(self._lu._plu)
+
+
+@dataclass(frozen=True, eq=False)
+class LUFactors:
+    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
+
+    Attributes
+    ----------
+    p : ndarray
+        The row permutation, which stays within the diagonal blocks.
+    l, u : HODLRMatrix
+        Lower triangular with a unit diagonal, and upper triangular.
+    """
+
+    p: Array
+    l: HODLRMatrix  # noqa: E741
+    u: HODLRMatrix
+
+    @property
+    def _plu(self) -> factor.PLU[HODLRMatrix]:
+        return self.p, self.l, self.u
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._plu)
+
+    def solve(self, b: ArrayLike) -> Array:
+        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
+        block, is_vector = as_block(b, len(self.p), "b")
+        x = factor.substitute_lu(self._plu, block)
+        return x[:, 0] if is_vector else x

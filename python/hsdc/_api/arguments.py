@@ -1,0 +1,51 @@
+"""The keywords that all solvers share, checked once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hsdc._base.arrays import as_real, check_choice
+from hsdc._base.runtime import checked_workers
+from hsdc._engines.registry import ENGINES, METHODS
+from hsdc._engines.request import Request, Subset
+
+#: The engine that each class of options is for.
+_OWNERS = {engine.OPTIONS: name for name, engine in ENGINES.items() if engine.OPTIONS}
+
+
+def checked_request(
+    subset: Subset,
+    eigvals_only: bool,
+    tol: float,
+    method: str,
+    options: Any,
+    workers: int | None,
+    executor: Any,
+) -> Request:
+    method = _checked_method(method, options)
+    engines = ENGINES.values() if method == "auto" else [ENGINES[method]]
+    floor = min(engine.smallest_tol(options) for engine in engines)
+    if not floor <= as_real(tol, "tol") < 1:
+        raise ValueError(
+            f"tol must be at least {floor:g} and below 1 for method={method!r}, not {tol}"
+        )
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor()
+    workers = checked_workers(workers)
+    return Request(subset, not eigvals_only, float(tol), method, options, workers, executor)
+
+
+def _checked_method(method: str, options: Any) -> str:
+    """Options choose their engine."""
+    check_choice(method, "method", METHODS)
+    if options is None:
+        return method
+    owner = next((name for kind, name in _OWNERS.items() if isinstance(options, kind)), None)
+    if owner is None:
+        kinds = " or ".join(sorted(kind.__name__ for kind in _OWNERS))
+        raise TypeError(f"options must be {kinds}, not {options!r}")
+    if method not in ("auto", owner):
+        raise ValueError(f"{type(options).__name__} is for method={owner!r}, not {method!r}")
+    return owner

@@ -1,0 +1,1 @@
+"""What every layer needs: arrays, indexing, threads, memory and progress."""

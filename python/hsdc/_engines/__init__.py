@@ -1,0 +1,1 @@
+"""The engines, what they share, and the choice among them."""

@@ -1,0 +1,45 @@
+"""What an engine answers: the cost of a solve, and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hsdc._base.arrays import Array
+from hsdc._results.factors import Coordinates, Factors
+
+_IDENTITY = Coordinates()
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Times are fitted to ``python -m bench auto`` on two cores, and only their ratios matter."""
+
+    seconds: float
+    #: Bytes at the peak, and those of them that the result keeps.
+    memory: float
+    kept: float = 0
+    #: Why the engine cannot run, whatever the memory.
+    obstacle: str = ""
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Q = T Y, for T of `coordinates` and Y of `factors`. Column j belongs to ``values[j]``.
+
+    Eigenvalues that the engine skipped, below or above the subset, are ∓inf.
+    """
+
+    values: Array
+    factors: Factors | None
+    steps: Array
+    coordinates: Coordinates = _IDENTITY
+
+
+def evd_seconds(n: float, itemsize: int) -> float:
+    """LAPACK's time for all eigenpairs of a dense matrix, which every engine pays on its leaves."""
+    return arithmetic(itemsize) * (8e-11 * n**3 + 8e-8 * n * n)
+
+
+def arithmetic(itemsize: int) -> int:
+    """The time of an operation on real or complex numbers, relative to real ones."""
+    return 3 if itemsize == 16 else 1

@@ -1,0 +1,115 @@
+"""The problem as the caller gave it, and its standard form for the engines that need one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hsdc._base.progress import part_of
+from hsdc._core import NumericalError
+from hsdc._engines.outcome import Cost, Spectrum
+from hsdc._engines.reduction import standard_form
+from hsdc._engines.request import Request
+from hsdc._matrices.pair import Pair
+from hsdc._matrices.protocol import Matrix
+from hsdc._results.factors import BlockDiagonal, Coordinates
+from hsdc._results.info import COLUMNS
+
+#: Below 2 to this power, float64 has fewer than two bits left.
+_SMALLEST_EXPONENT = np.finfo(float).minexp - np.finfo(float).nmant + 2
+
+
+class Problem:
+    """A matrix or a pair. Work on its standard form is done on demand, and once for all engines."""
+
+    def __init__(self, matrix: Matrix | Pair, tol: float) -> None:
+        self.matrix = matrix
+        #: The same, taken apart: a standard problem has `a` alone.
+        self.a, self.pair = (matrix.a, matrix) if isinstance(matrix, Pair) else (matrix, None)
+        self._tol = tol
+
+    @cached_property
+    def _standard(self) -> tuple[list[Matrix], Callable[[], Coordinates]]:
+        if self.pair:
+            reduced, coordinates = standard_form(self.pair, self._tol)
+            return [reduced], coordinates
+        order, parts = self.a.split()
+        return parts, lambda: Coordinates(order)
+
+    @property
+    def parts(self) -> list[Matrix]:
+        """The diagonal blocks of an equivalent standard problem. Sparse ones are narrow bands.
+
+        Their shape, dtype, bandwidth and rank are known without reducing a pair.
+        """
+        return self._standard[0]
+
+    def cost_by_parts(self, cost: Callable[[Matrix, Request], Cost], request: Request) -> Cost:
+        """The cost of `solve_by_parts`, from that of each part."""
+        if len(self.parts) == 1:
+            return cost(self.parts[0], request)
+        costs = [cost(part, share) for part, share, _ in self._shares(request)]
+        kept = sum(part.kept for part in costs)
+        return Cost(
+            sum(part.seconds for part in costs),
+            kept + max(part.memory - part.kept for part in costs),
+            kept,
+            next((part.obstacle for part in costs if part.obstacle), ""),
+        )
+
+    def solve_by_parts(
+        self, solve: Callable[[Matrix, Request], Spectrum], request: Request
+    ) -> Spectrum:
+        """The spectrum in the caller's coordinates, from that of each part in its own.
+
+        One of several parts may reorder its rows, but not transform them otherwise.
+        """
+        parts, coordinates = self._standard
+        for part in parts:
+            check_scale(part, request.tol)
+        if len(parts) == 1:
+            return replace(solve(parts[0], request), coordinates=coordinates())
+        spectra, rows = [], []
+        for part, share, first in self._shares(request):
+            spectra.append(solve(part, share))
+            spectra[-1].steps[:, COLUMNS.index("first")] += first
+            own = spectra[-1].coordinates.order
+            rows.append(first + (np.arange(part.shape[0]) if own is None else own))
+        order = coordinates().order
+        assert order is not None
+        factors = tuple(spectrum.factors for spectrum in spectra if spectrum.factors is not None)
+        return Spectrum(
+            np.concatenate([spectrum.values for spectrum in spectra]),
+            BlockDiagonal(factors) if request.want_vectors else None,
+            np.vstack([spectrum.steps for spectrum in spectra]),
+            Coordinates(order[np.concatenate(rows)]),
+        )
+
+    def _shares(self, request: Request) -> Iterator[tuple[Matrix, Request, int]]:
+        """Each part, what is asked of it, and its first row."""
+        n, first = self.matrix.shape[0], 0
+        for part in self.parts:
+            size = part.shape[0]
+            subset = request.subset.of_part(size, n)
+            report = part_of(request.report, first / n, size / n)
+            yield part, replace(request, subset=subset, report=report), first
+            first += size
+
+
+class Part(Problem):
+    """One of the `parts` of a problem, as a problem that is not split or reordered again."""
+
+    @cached_property
+    def _standard(self) -> tuple[list[Matrix], Callable[[], Coordinates]]:
+        return [self.a], Coordinates
+
+
+def check_scale(a: Matrix, tol: float) -> None:
+    if math.frexp(a.magnitude)[1] + math.log2(tol) < _SMALLEST_EXPONENT:
+        raise NumericalError(
+            "the entries are so small that float64 cannot hold the eigenvalues to tol"
+        )

@@ -1,0 +1,33 @@
+"""hSDC: spectral divide and conquer in HODLR arithmetic."""
+
+from __future__ import annotations
+
+from hsdc._engines.outcome import Cost, Spectrum
+from hsdc._engines.problem import Problem
+from hsdc._engines.request import Request
+from hsdc._engines.sdc.driver import spectrum_of
+from hsdc._engines.sdc.estimate import cost_of
+from hsdc._engines.sdc.options import SDCOptions
+
+OPTIONS = SDCOptions
+TAKES = "any matrix or pair"
+
+
+def smallest_tol(options: SDCOptions | None) -> float:
+    """Without `adaptive`, tol is a truncation threshold, a thousandth of the errors."""
+    return 1e-12 if options is None or options.adaptive else 1e-15
+
+
+def accepts(problem: Problem, request: Request) -> bool:
+    """Nothing says that a wide dense array compresses, so only a caller's word sends it here."""
+    return not request.is_auto or all(
+        part.bandwidth is not None or part.rank is not None for part in problem.parts
+    )
+
+
+def cost(problem: Problem, request: Request) -> Cost:
+    return problem.cost_by_parts(cost_of, request)
+
+
+def solve(problem: Problem, request: Request) -> Spectrum:
+    return problem.solve_by_parts(spectrum_of, request)

@@ -1,0 +1,1 @@
+"""Saved results, and the readers of matrix files."""

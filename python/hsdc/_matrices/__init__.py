@@ -1,0 +1,1 @@
+"""The kinds of Hermitian matrix, behind the one protocol of `protocol.Matrix`."""

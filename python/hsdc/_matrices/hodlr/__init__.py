@@ -1,0 +1,1 @@
+"""The public `HODLRMatrix`, which may be rectangular, and its arithmetic."""

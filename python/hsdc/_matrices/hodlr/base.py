@@ -1,0 +1,100 @@
+"""The part of `HODLRMatrix` that its factorisations build on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hsdc import _core
+from hsdc._base.arrays import Array, apply_to_parts, as_integer
+from hsdc._base.runtime import team
+from hsdc._matrices.hodlr.blocks import Block, blocks_of, fill_diagonal
+from hsdc._matrices.hodlr.build import threshold
+
+if TYPE_CHECKING:
+    from hsdc._core import Partition, _Hodlr
+
+
+class HODLRBase:
+    """The C++ matrix and its tolerance, with products, adjoints and changes of partition."""
+
+    _core: _Hodlr
+    _tol: float
+
+    @classmethod
+    def _wrap(cls, core: _Hodlr, tol: float) -> Self:
+        self = object.__new__(cls)
+        self._core, self._tol = core, tol
+        return self
+
+    def _like(self, core: _Hodlr, other: HODLRBase | None = None) -> Self:
+        return self._wrap(core, self.tol if other is None else max(self.tol, other.tol))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._core.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(complex if isinstance(self._core, _core.ComplexHodlr) else float)
+
+    @property
+    def tol(self) -> float:
+        """The relative tolerance of arithmetic with this matrix."""
+        return self._tol
+
+    @property
+    def rank(self) -> int:
+        """The largest rank of an off-diagonal block."""
+        return self._core.rank
+
+    @property
+    def nbytes(self) -> int:
+        return self._core.nbytes
+
+    def blocks(self) -> Iterator[Block]:
+        """Each block once, as zero-copy views."""
+        return blocks_of(self._core)
+
+    def diagonal(self, offset: int = 0) -> Array:
+        offset = as_integer(offset, "offset", -(2**62))
+        count = min(self.shape[0] + min(offset, 0), self.shape[1] - max(offset, 0))
+        diagonal = np.zeros(max(count, 0), self.dtype)
+        fill_diagonal(diagonal, self.blocks(), offset)
+        return diagonal
+
+    @cached_property
+    def _norm(self) -> float:
+        with team() as run:
+            return self._core.estimate_norm(run)
+
+    @property
+    def H(self) -> Self:
+        """The conjugate transpose."""
+        with team() as run:
+            return self._like(self._core.adjoint(run))
+
+    @property
+    def T(self) -> Self:
+        """The transpose."""
+        return self.H.conj()
+
+    def conj(self) -> Self:
+        return self._like(self._core.conjugate()) if self.dtype.kind == "c" else self
+
+    def _with_dtype_of(self, *others: Any) -> Self:
+        promote = self.dtype.kind != "c" and any(np.iscomplexobj(other) for other in others)
+        return self._like(self._core.to_complex()) if promote else self
+
+    def _on(self, tree: Partition, tol: float) -> Self:
+        with team() as run:
+            return self._like(self._core.repartition(tree, threshold(tol, self._norm, tree), run))
+
+    def _times(self, x: Array, adjoint: bool = False) -> Array:
+        with team() as run:
+            return apply_to_parts(
+                lambda block: self._core.times(block, adjoint, run), x, self.dtype.kind == "c"
+            )

@@ -1,0 +1,79 @@
+"""The registry, and the choice among its engines."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.sparse as sp
+from support import assert_close, errors_of, normal
+
+import hsdc
+from hsdc import gallery
+from hsdc._engines import lapack, problem
+from hsdc._engines.outcome import Cost
+from hsdc._engines.registry import ENGINES
+from hsdc._results.factors import Coordinates
+
+
+def chain(n, diagonal=2):
+    return gallery.to_sparse(gallery.toeplitz(n, [diagonal, 1]))
+
+
+def register(monkeypatch, solve, accepts=lambda problem, request: True):
+    """An engine that costs nothing."""
+    engine = SimpleNamespace(
+        smallest_tol=lambda options: 0,
+        accepts=accepts,
+        cost=lambda problem, request: Cost(0, 0),
+        solve=solve,
+    )
+    monkeypatch.setitem(ENGINES, "new", engine)
+
+
+def test_a_new_engine_gets_a_pair_as_it_was_given(monkeypatch):
+    seen = []
+
+    def solve(problem, request):
+        seen.append(problem.pair)
+        return lapack.solve(problem, request)
+
+    register(monkeypatch, solve)
+    a, b = chain(50), chain(50, 4)
+    assert hsdc.eigh(a, b, type=2).info.method == "new"
+    assert seen[0].type == 2
+    assert_close(seen[0].a.to_sparse().toarray(), a.toarray())
+    assert_close(seen[0].b.to_sparse().toarray(), b.toarray())
+
+
+def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
+    def fail(problem, request):
+        lapack.solve(problem, request)
+        raise hsdc.NumericalError("missed tol")
+
+    calls, original = [], problem.standard_form
+    monkeypatch.setattr(problem, "standard_form", lambda *a: calls.append(a) or original(*a))
+    register(monkeypatch, fail)
+    assert hsdc.eigh(chain(50), chain(50, 4)).info.method != "new"
+    assert len(calls) == 1
+
+
+def test_each_component_gets_the_engine_that_suits_it():
+    full = normal(0, (300, 300))
+    a = sp.block_diag([chain(3000), full + full.T], format="csr")
+    result = hsdc.eigh(a)
+    assert result.info.method == "secular"
+    assert max(step.size for step in result.info.steps) == 3000
+    assert max(result.errors(a)) <= 1e-10
+
+
+def test_an_engine_may_reorder_its_component(monkeypatch):
+    def solve(part, request):
+        order = np.roll(np.arange(300), 7)
+        spectrum = lapack.solve(problem.Part(part.a.reordered(order), request.tol), request)
+        return replace(spectrum, coordinates=Coordinates(order))
+
+    register(monkeypatch, solve, lambda problem, request: problem.a.shape[0] == 300)
+    a = sp.block_diag([chain(260, 5), chain(300)], format="csr")
+    result = hsdc.eigh(a)
+    assert result.info.method == "new"
+    assert max(errors_of(result, a, np.linalg.eigvalsh(a.toarray()))) <= 1e-10
