@@ -18,10 +18,8 @@ from hsdc._engines.request import Request, Subset
 from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
 from hsdc._matrices.band import Band
-from hsdc._matrices.inputs import as_matrix_or_pair
+from hsdc._matrices.inputs import as_matrices
 from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal
-from hsdc._matrices.pair import Pair
-from hsdc._matrices.protocol import Matrix
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.info import Info
 from hsdc._results.result import EighResult
@@ -109,7 +107,7 @@ def eigh_banded(
     band = Band(bands_from_layout(a_band, lower))
     subset = Subset.from_select(select, select_range, band.shape[0])
     request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(band, request, progress)
+    return call.run(Problem(band, request.tol), request, progress)
 
 
 def eigh_tridiagonal(
@@ -155,7 +153,7 @@ def eigh_tridiagonal(
     band = Band(bands_from_tridiagonal(d, e))
     subset = Subset.from_select(select, select_range, band.shape[0])
     request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(band, request, progress)
+    return call.run(Problem(band, request.tol), request, progress)
 
 
 def eigh(
@@ -213,15 +211,15 @@ def eigh(
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
     call = _Call("lower triangle" if lower else "upper triangle", 0 if b is None else type)
     request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
-    matrix = as_matrix_or_pair(a, b, type, lower, request.tol)
+    first, second = as_matrices(a, b, lower, request.tol)
     if subset_by_index is not None and subset_by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
     if subset_by_index is not None:
-        subset = Subset.by_index(subset_by_index, matrix.shape[0], "subset_by_index")
+        subset = Subset.by_index(subset_by_index, first.shape[0], "subset_by_index")
         request = replace(request, subset=subset)
     if subset_by_value is not None:
         request = replace(request, subset=Subset.by_value(subset_by_value, "subset_by_value"))
-    return call.run(matrix, request, progress)
+    return call.run(Problem(first, request.tol, second, type), request, progress)
 
 
 @dataclass(frozen=True)
@@ -232,8 +230,7 @@ class _Call:
     type: int = 0
     start: float = field(default_factory=time.perf_counter)
 
-    def run(self, matrix: Matrix | Pair, request: Request, progress: bool | Report) -> Any:
-        problem = Problem(matrix, request.tol)
+    def run(self, problem: Problem, request: Request, progress: bool | Report) -> Any:
         with reporter(progress) as report:
             method, spectrum = choice.solve(problem, replace(request, report=report))
         columns = request.subset.pick(spectrum.values)

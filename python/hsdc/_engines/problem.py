@@ -26,10 +26,12 @@ _SMALLEST_EXPONENT = np.finfo(float).minexp - np.finfo(float).nmant + 2
 class Problem:
     """A matrix or a pair. Work on its standard form is done on demand, and once for all engines."""
 
-    def __init__(self, matrix: Matrix | Pair, tol: float) -> None:
-        self.matrix = matrix
-        #: The same, taken apart: a standard problem has `a` alone.
-        self.a, self.pair = (matrix.a, matrix) if isinstance(matrix, Pair) else (matrix, None)
+    def __init__(self, a: Matrix, tol: float, b: Matrix | None = None, type_: int = 1) -> None:
+        self.a = a
+        #: None for a standard problem.
+        self.pair = None if b is None else Pair(a, b, type_)
+        #: The pair if there is one, and otherwise `a`.
+        self.matrix: Matrix | Pair = self.pair or a
         self._tol = tol
 
     @cached_property

@@ -15,7 +15,6 @@ from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.factor import check_hermitian
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal, full_from_triangle
-from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
 
@@ -29,14 +28,15 @@ def as_matrix(a: Any, name: str, lower: bool, tol: float) -> Matrix:
     return Dense(full_from_triangle(check_finite(array, name), lower, name))
 
 
-def as_matrix_or_pair(a: Any, b: Any, type_: int, lower: bool, tol: float) -> Matrix | Pair:
+def as_matrices(a: Any, b: Any, lower: bool, tol: float) -> tuple[Matrix, Matrix | None]:
+    """Both arguments of `eigh`. An empty pair is a standard problem."""
     first = as_matrix(a, "a", lower, tol)
     if b is None:
-        return first
+        return first, None
     second = as_matrix(b, "b", lower, tol)
     if second.shape != first.shape:
         raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
-    return Pair(first, second, type_) if first.shape[0] else first
+    return first, (second if first.shape[0] else None)
 
 
 def as_matrix_or_band(a: Any, name: str, lower: bool | None, tol: float) -> Matrix:
