@@ -232,7 +232,9 @@ class _Call:
 
     def run(self, problem: Problem, request: Request, progress: bool | Report) -> Any:
         with reporter(progress) as report:
-            method, spectrum = choice.solve(problem, replace(request, report=report))
+            if report is not None:
+                request = replace(request, report=report)
+            method, spectrum = choice.solve(problem, request)
         columns = request.subset.pick(spectrum.values)
         w = spectrum.values[columns]
         if not request.want_vectors:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import operator
 from collections.abc import Callable, Collection
@@ -33,6 +34,8 @@ def as_array(value: ArrayLike, name: str, *ndims: int) -> Array:
     if ndims and array.ndim not in ndims:
         wanted = " or ".join(f"{ndim}-D" for ndim in ndims)
         raise ValueError(f"{name} must be {wanted}, but its shape is {array.shape}")
+    if array.dtype == float and array.flags.aligned:
+        return array
     with np.errstate(over="ignore"):
         return np.require(array, complex if array.dtype.kind == "c" else float, "A")
 
@@ -87,7 +90,7 @@ def as_real(value: Any, name: str) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
-    if np.isnan(float(value)):
+    if math.isnan(value):
         raise ValueError(f"{name} cannot be NaN")
     return float(value)
 
@@ -105,12 +108,14 @@ def check_square(shape: tuple[int, ...], name: str) -> int:
 
 def largest_entry(array: Array) -> float:
     """The largest real or imaginary part in size. Unlike a modulus, it cannot overflow."""
-    return float(max(np.abs(part).max(initial=0.0) for part in (array.real, array.imag)))
+    if array.dtype.kind == "c":
+        return max(largest_entry(array.real), largest_entry(array.imag))
+    return float(np.abs(array).max(initial=0.0))
 
 
 def exponent_of(array: Array) -> int:
     """The e for which the largest entry is about 2**e."""
-    return int(np.frexp(largest_entry(array))[1])
+    return math.frexp(largest_entry(array))[1]
 
 
 def times_power_of_two(array: Array, exponent: int) -> Array:

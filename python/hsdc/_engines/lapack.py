@@ -68,8 +68,8 @@ def _solve(a: Matrix, request: Request) -> Spectrum:
             return _by_bisection(a, request)
         w, vectors = _full(a, request.want_vectors)
     # Keep only the columns that were asked for.
-    kept = request.subset.pick(w)
-    if request.want_vectors and len(kept) < len(w):
+    if request.want_vectors and not request.subset.is_all(len(w)):
+        kept = request.subset.pick(w)
         first = int(kept[0]) if len(kept) else 0
         return Spectrum(w, DenseFactors(vectors[:, kept], first), NO_STEPS)
     return Spectrum(w, DenseFactors(vectors), NO_STEPS)

@@ -54,6 +54,10 @@ class Subset:
     def is_by_value(self) -> bool:
         return self.lower > -np.inf or self.upper < np.inf
 
+    def is_all(self, n: int) -> bool:
+        """Whether it holds all n eigenvalues, whatever they are."""
+        return self.first == 0 and self.end >= n and not self.is_by_value
+
     def of_part(self, size: int, n: int) -> Subset:
         """What a component of `size` rows must supply: any of the others' may come first."""
         return Subset(max(self.first - (n - size), 0), min(self.end, size), self.lower, self.upper)
