@@ -1,17 +1,32 @@
 """Settings for all tests, the examples in the docstrings and docs among them."""
 
 import os
+from collections.abc import Iterator
+from contextlib import nullcontext
 
-# Test processes that share CPUs must not have BLAS threads spinning against each other.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if hasattr(os, "sched_setaffinity"):
-        cpus = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, {cpus[int(worker.removeprefix("gw")) % len(cpus)]})
+SHARES_CPUS = "PYTEST_XDIST_WORKER" in os.environ
+if SHARES_CPUS:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that tests start, too
 
-import hypothesis
+import hypothesis  # noqa: E402
+import pytest  # noqa: E402
+
+from hsdc._base.runtime import blas_threads  # noqa: E402
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread() -> Iterator[None]:
+    """BLAS threads of processes that share CPUs spin against each other. Our own threads stay."""
+    with blas_threads(1) if SHARES_CPUS else nullcontext():
+        yield
+
+
+@pytest.fixture
+def unfiltered_progress(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Gives `progress` what the engines report. `reporter` would hide reports that fall."""
+    monkeypatch.setattr("hsdc._api.solvers.reporter", nullcontext)

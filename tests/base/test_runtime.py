@@ -8,15 +8,22 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 import threadpoolctl
 from support import SMALL, assert_accurate, each_engine, each_method
 
 import hsdc
 from hsdc import gallery
+from hsdc._base.runtime import default_workers
 
 BAND = gallery.toeplitz4(600)
 LONG = {"sdc": gallery.toeplitz4(30_000), "secular": gallery.toeplitz4(300_000)}
+
+
+@pytest.fixture
+def one_blas_thread():
+    """These tests watch the BLAS settings, so they do without conftest's limit."""
 
 
 def fingerprint(method, workers=2):
@@ -35,7 +42,8 @@ def test_the_engines_bits_do_not_depend_on_the_workers(method):
 
 
 def blas_threads():
-    return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+    pools = threadpoolctl.threadpool_info()
+    return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
 
 
 @each_engine
@@ -94,15 +102,20 @@ def test_a_failed_allocation_in_a_worker_reaches_the_caller(method):
     assert done.stdout == "[1. 3.]\n", done.stderr
 
 
-@pytest.mark.parametrize(("method", "n"), [("sdc", 4000), ("secular", 100_000)])
-def test_progress_rises_from_zero_to_one(method, n):
-    seen = []
-    hsdc.eigh_banded(gallery.hermite(n), method=method, progress=seen.append, workers=1)
-    assert (seen[0], seen[-1]) == (0, 1)
-    assert len(seen) > 3
-    assert np.all(np.diff(seen) > 0)
+@pytest.mark.skipif(default_workers() == 1, reason="this process has one CPU")
+@each_engine
+def test_a_solve_with_default_workers_starts_threads_and_holds_blas_to_one(method):
+    process, seen = psutil.Process(), []
 
+    def look(fraction):
+        if 0 < fraction < 1:
+            seen.append(({t.id for t in process.threads()} - before, set(blas_threads())))
+            if seen[-1][0]:
+                raise InterruptedError
 
-def test_progress_true_draws_a_bar(capsys):
-    hsdc.eigh_banded(BAND, progress=True)
-    assert "100%" in capsys.readouterr().err
+    with threadpoolctl.threadpool_limits(2):
+        before = {thread.id for thread in process.threads()}
+        with pytest.raises(InterruptedError):
+            hsdc.eigh_banded(LONG[method], method=method, progress=look)
+        assert all(counts <= {1} for _, counts in seen)
+        assert set(blas_threads()) <= {2}

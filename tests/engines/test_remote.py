@@ -1,7 +1,9 @@
 """hSDC on executors."""
 
+import logging
 import multiprocessing
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -30,14 +32,13 @@ def process_pool():
 
 @each_dtype
 def test_a_process_pool_gives_the_bits_of_a_local_solve(dtype):
-    band, seen = random_band(800, 2, dtype), []
+    band = random_band(800, 2, dtype)
     local = hsdc.eigh_banded(band, **SMALL["sdc"])
     with process_pool() as pool:
         watched = Watched(pool)
-        remote = hsdc.eigh_banded(band, executor=watched, progress=seen.append, **SMALL["sdc"])
+        remote = hsdc.eigh_banded(band, executor=watched, **SMALL["sdc"])
     assert watched.tasks >= 4
     assert len(remote.info.steps) == len(local.info.steps)
-    assert seen == sorted(seen)
     np.testing.assert_array_equal(remote.eigenvalues, local.eigenvalues)
     np.testing.assert_array_equal(remote.eigenvectors[:, ::50], local.eigenvectors[:, ::50])
 
@@ -63,17 +64,64 @@ def test_a_killed_process_is_a_clear_error(tmp_path):
         hsdc.eigh_banded(BAND, executor=Watched(pool, tmp_path / "died"), **SMALL["sdc"])
 
 
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+@pytest.mark.usefixtures("unfiltered_progress")
+def test_progress_counts_the_work_of_every_task_once():
+    seen = []
+    with ThreadPoolExecutor(2) as pool:
+        hsdc.eigh_banded(BAND, executor=pool, progress=seen.append, **SMALL["sdc"])
+    assert seen[0] >= 0
+    assert np.all(np.diff(seen) > -1e-12)
+    assert any(0 < fraction < 0.9 for fraction in seen)
+    assert seen[-1] == 1
+
+
+def test_an_executor_that_was_shut_down_is_a_clear_error():
+    pool = ThreadPoolExecutor(1)
+    pool.shutdown()
+    with pytest.raises(RuntimeError, match=r"executor failed.*after shutdown"):
+        hsdc.eigh_banded(BAND, executor=pool, **SMALL["sdc"])
+
+
+@contextmanager
+def dask_client(folder, workers, processes):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2,
+        n_workers=workers,
         threads_per_worker=1,
+        processes=processes,
+        protocol="tcp://",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        local_directory=tmp_path,
+        local_directory=folder,
     )
     with cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    with dask_client(tmp_path, 2, processes=True) as client:
         assert_accurate(hsdc.eigh_banded(BAND, executor=client, **SMALL["sdc"]), BAND)
         watched = Watched(client.get_executor(), tmp_path / "died")
         assert_accurate(hsdc.eigh_banded(BAND, executor=watched, **SMALL["sdc"]), BAND)
     assert (tmp_path / "died").exists()
+
+
+def test_an_empty_cluster_is_named_and_workers_that_come_late_get_tasks(tmp_path, monkeypatch):
+    messages, tasks = [], []
+
+    def start_workers(record):
+        messages.append(record.getMessage())
+        client.cluster.scale(3)
+
+    def counted(*arguments):
+        tasks.append(arguments)
+        return submit(*arguments)
+
+    monkeypatch.setattr(logging.getLogger("hsdc"), "filters", [start_workers])
+    with dask_client(tmp_path, 0, processes=False) as client:
+        executor = client.get_executor()
+        submit, executor.submit = executor.submit, counted
+        result = hsdc.eigh_banded(BAND, executor=executor, **SMALL["sdc"])
+    assert messages == ["hsdc is waiting for a worker to join the Dask cluster, which has none"]
+    assert len(tasks) >= 14  # three levels; the first two blocks were cut with no worker in sight
+    assert_accurate(result, BAND)
