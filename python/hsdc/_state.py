@@ -17,6 +17,7 @@ from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
 from hsdc._results.info import Info, Step
+from hsdc._results.operators import Product, Scaled, Sum, Wrapped
 from hsdc._results.result import EighResult, Errors
 
 #: These are pickled in the versioned file format.
@@ -27,6 +28,9 @@ _PLAIN: dict[str, Any] = {
     cls.__name__: cls
     for cls in (Block, Errors, Info, LUFactors, MatrixFunction, SDCOptions, SecularOptions, Step)
 }
+
+#: So are the expressions in eigenvectors, which callers hold without naming their classes.
+_PLAIN |= {cls.__name__: cls for cls in (Product, Scaled, Sum, Wrapped)}
 
 #: The modules in which pickles of release 0.1 look for public names.
 _RELEASED_MODULES = (

@@ -91,15 +91,12 @@ def test_indexing_follows_numpy(method, dtype, key):
 @each_method
 def test_bad_indices_and_operands_are_refused(method):
     (_, q), _, _ = solved(method, float)
-    for key in [N, (0, -N - 1), (0, 0, 0), 1.5, None, True]:
+    for key in [N, (0, -N - 1), (0, 0, 0), 1.5, (..., ...), np.ones((2, 2), bool)]:
         with pytest.raises(IndexError):
             q[key]
     with pytest.raises(ValueError, match=r"(?i)dimension"):
         q @ np.ones(N + 1)
-    for elementwise in (lambda: q * np.ones(N), lambda: np.ones(N) * q):
-        with pytest.raises(TypeError, match="toarray"):
-            elementwise()
-    with pytest.raises(ValueError, match="not finite"):
+    with pytest.raises(ValueError, match=r"not finite.*toarray"):
         q @ np.full(N, np.nan)
 
 

@@ -2,34 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike
-from scipy.sparse.linalg import LinearOperator
 
-from hsdc._base.arrays import Array, exponent_of, finite_array, times_power_of_two
-from hsdc._base.indexing import take
-from hsdc._base.runtime import default_workers, format_bytes, require_memory
-from hsdc._results.factors import Coordinates, DenseFactors, Factors, Tree, apply_factors
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import default_workers, format_bytes
+from hsdc._results.factored import FULL_COST, unit_vectors
+from hsdc._results.factors import (
+    BlockDiagonal,
+    Coordinates,
+    DenseFactors,
+    Factors,
+    Tree,
+    apply_factors,
+)
+from hsdc._results.operators import Operator
 
-#: Blocks are applied in panels of about this many entries, which bounds the scratch memory.
-_PANEL_ENTRIES = 2**20
-_NARROWEST_PANEL = 32
+#: A vector whose largest entry is within 2 to the ± this is far from underflow and overflow.
+_SAFE_EXPONENT = 100
 
 
-def _no_array(other: Any) -> Any:
-    if np.isscalar(other) or isinstance(other, LinearOperator):
-        return other
-    raise TypeError("Q is an operator: use Q @ x for a product, or Q.toarray() * x for entries")
-
-
-class Eigenvectors(LinearOperator):
+class Eigenvectors(Operator):
     """The matrix Q whose columns are the eigenvectors, kept in factored form.
 
-    It is a `scipy.sparse.linalg.LinearOperator`: use ``Q @ X``, ``Q.H @ X``, ``Q.T @ X`` and
-    ``X @ Q``, with real or complex vectors and blocks. It takes NumPy's indices, and each row or
-    column costs at most one product. Only `toarray` and `numpy.asarray` build the whole of it.
+    It acts as a read-only array, and is a `scipy.sparse.linalg.LinearOperator`. Products,
+    transposes, scaled rows or columns such as ``Q * w``, indexing and `column_blocks` never form
+    the whole of it. Other operations, such as ``Q**2``, work on `toarray` where that fits.
 
     Examples
     --------
@@ -37,6 +36,8 @@ class Eigenvectors(LinearOperator):
     >>> w, Q = hsdc.eigh_tridiagonal(np.full(3, 2.0), np.ones(2))
     >>> abs(Q[:, 1]).round(3)
     array([0.707, 0.   , 0.707])
+    >>> ((Q * w) @ Q.T)[1].round(3)
+    array([1., 2., 1.])
     """
 
     def __init__(
@@ -73,109 +74,92 @@ class Eigenvectors(LinearOperator):
 
     def _dual(self) -> Eigenvectors:
         """Q⁻ᴴ, which is Q itself unless the problem was generalized."""
-        return Eigenvectors(self._factors, self._columns, self._coordinates.dual(), self._workers)
+        t, flags = self._coordinates, (self._transposed, self._conjugated)
+        if t.scale is None and t.r is None:
+            return self
+        return Eigenvectors(self._factors, self._columns, t.dual(), self._workers, *flags)
 
-    def _transpose(self) -> Eigenvectors:
-        return self._flipped(True, False)
+    def _on_threads(self, workers: int) -> Eigenvectors:
+        flags = self._transposed, self._conjugated
+        return Eigenvectors(self._factors, self._columns, self._coordinates, workers, *flags)
 
-    def _adjoint(self) -> Eigenvectors:
-        return self._flipped(True, True)
+    @cached_property
+    def _chosen(self) -> Array | slice:
+        """`_columns`, as a slice where they are consecutive, which saves a copy of each block."""
+        columns = self._columns
+        consecutive = len(columns) and (np.diff(columns) == 1).all()
+        return slice(columns[0], columns[-1] + 1) if consecutive else columns
 
-    def conj(self) -> Eigenvectors:
-        """The complex conjugate."""
-        return self._flipped(False, True)
+    @property
+    def _length(self) -> int:
+        return self._factors.size
 
-    # A LinearOperator takes `*` for `@`. Code written for SciPy's array would take `Q * w` to scale
-    # the columns, and get a wrong answer in silence, so `*` with an array is refused.
+    @property
+    def _column_cost(self) -> int:
+        return 1 if self._transposed == _has_cheap_rows(self._factors) else FULL_COST
 
-    def __mul__(self, other: Any) -> Any:
-        return super().__mul__(_no_array(other))
+    def _conj_if(self, wanted: bool, x: Array) -> Array:
+        return x.conj() if wanted and self.dtype.kind == "c" else x
 
-    def __rmul__(self, other: Any) -> Any:
-        return super().__rmul__(_no_array(other))
+    def _apply_factors(self, x: Array, adjoint: bool) -> Array:
+        """May overwrite `x`."""
+        return apply_factors(self._factors, x, adjoint, self._workers or default_workers())
 
-    def __matmul__(self, other: Any) -> Any:
-        return super().__matmul__(other) if np.isscalar(other) else self.dot(other)
-
-    def __rmatmul__(self, other: Any) -> Any:
-        return super().__rmatmul__(other) if np.isscalar(other) else super().__rmul__(other)
-
-    __call__ = __matmul__
-
-    def _matmat(self, x: Any) -> Any:
-        block = finite_array(x, "x", 2)
-        dtype = np.result_type(self._factors.dtype, block)
-        size = self.shape[0], block.shape[1]
-        require_memory(size[0] * size[1] * dtype.itemsize, f"A product of shape {size}")
-        product = np.empty(size, dtype, order="F")
-        for panel in self._panels(block.shape[1]):
-            # The engines flush subnormal numbers, so each block must have entries of size 1.
-            exponent = exponent_of(block[:, panel])
-            if abs(exponent) < 100:
-                product[:, panel] = self._apply(block[:, panel])
-            else:
-                scaled = self._apply(times_power_of_two(block[:, panel], -exponent))
-                product[:, panel] = times_power_of_two(scaled, exponent)
-        return product
-
-    def _rmatmat(self, x: Any) -> Any:
-        return self._adjoint()._matmat(x)
-
-    def _rmatvec(self, x: Any) -> Any:
-        return self._rmatmat(x.reshape(-1, 1))
-
-    def _panels(self, count: int) -> list[slice]:
-        width = max(_PANEL_ENTRIES // max(self._factors.size, 1), _NARROWEST_PANEL)
-        return [slice(first, first + width) for first in range(0, count, width)]
+    def _times(self, x: Array) -> Array:
+        # The engines flush subnormal numbers, so each vector must have entries of about size 1.
+        exponents = _exponents(x)
+        if (abs(exponents) < _SAFE_EXPONENT).all():
+            return self._apply(x)
+        return _shifted(self._apply(_shifted(x, -exponents)), exponents)
 
     def _apply(self, x: Array) -> Array:
-        conjugate = self._transposed != self._conjugated and self._factors.dtype.kind == "c"
-        workers = self._workers or default_workers()
-        x = x.conj() if conjugate else x
+        conjugate = self._transposed != self._conjugated
+        x = self._conj_if(conjugate, x)
         if self._transposed:
-            y = apply_factors(self._factors, self._coordinates.adjoint(x), True, workers)
-            y = y[self._columns]
+            y = self._apply_factors(self._coordinates.adjoint(x), True)[self._chosen]
         else:
             spread = np.zeros((self._factors.size, x.shape[1]), x.dtype, order="F")
-            spread[self._columns] = x
-            y = self._coordinates.forward(apply_factors(self._factors, spread, False, workers))
-        return y.conj() if conjugate else y
+            spread[self._chosen] = x
+            y = self._coordinates.forward(self._apply_factors(spread, False))
+        return self._conj_if(conjugate, _compact(y))
 
-    def __getitem__(self, key: Any) -> Any:
-        return take((self.shape[0], self.shape[1]), key, self._block)
+    def _columns_at(self, cols: Array) -> Array:
+        factors, t = self._factors, self._coordinates
+        if not self._transposed:
+            if isinstance(factors, DenseFactors):
+                y = factors.vectors[:, self._columns[cols] - factors.first]
+            else:
+                units = unit_vectors(factors.size, self._columns[cols], factors.dtype)
+                y = self._apply_factors(units, False)
+            return self._conj_if(self._conjugated, t.forward(y))
+        if isinstance(factors, DenseFactors) and t.nbytes == 0:
+            rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
+            return self._conj_if(self._conjugated, rows.T)
+        units = unit_vectors(factors.size, cols, factors.dtype)
+        y = self._apply_factors(t.adjoint(units) if t.nbytes else units, True)
+        return self._conj_if(not self._conjugated, _compact(y[self._chosen]))
 
-    def _block(self, rows: Array, cols: Array) -> Array:
-        if self._transposed:
-            return self._transpose()._block(cols, rows).T
-        factors, shape = self._factors, (len(rows), len(cols))
-        require_memory(
-            shape[0] * shape[1] * factors.dtype.itemsize, f"A dense {shape[0]}×{shape[1]} array"
-        )
-        if isinstance(factors, DenseFactors) and self._coordinates.nbytes == 0:
-            block = factors.vectors[:, self._columns[cols] - factors.first]
-            block = block if len(rows) == len(block) else block[rows]
-            return block.conj() if self._conjugated else block
-        # Unit vectors pass through one path of the tree: for rows in the secular engine, and for
-        # columns in hSDC. That makes them a few times cheaper.
-        is_secular = isinstance(factors, Tree) and factors.kind[0] == "secular"
-        if len(rows) * (1 / 3 if is_secular else 3) < len(cols):
-            return self._transpose()._unit_products(cols, rows).T
-        return self._unit_products(rows, cols)
 
-    def _unit_products(self, rows: Array, cols: Array) -> Array:
-        block = np.empty((len(rows), len(cols)), self._factors.dtype, order="F")
-        for panel in self._panels(len(cols)):
-            units = np.zeros((self.shape[1], len(cols[panel])), order="F")
-            units[cols[panel], np.arange(units.shape[1])] = 1
-            product = self._apply(units)
-            block[:, panel] = product if len(rows) == len(product) else product[rows]
-        return block
+def _has_cheap_rows(factors: Factors) -> bool:
+    """Unit vectors meet one path of a tree: for rows in the secular engine, for columns in hSDC."""
+    if isinstance(factors, BlockDiagonal):
+        return _has_cheap_rows(max(factors.parts, key=lambda part: part.size))
+    return isinstance(factors, Tree) and factors.kind[0] == "secular"
 
-    def toarray(self) -> Array:
-        """Q as a dense array. Raises `MemoryError` at once if that cannot fit."""
-        return self._block(np.arange(self.shape[0]), np.arange(self.shape[1]))
 
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        if copy is False:
-            raise ValueError("factored eigenvectors cannot be viewed as an array without a copy")
-        return np.asarray(self.toarray(), dtype)
+def _compact(block: Array) -> Array:
+    """A view of some rows would keep all the others alive."""
+    return block if block.flags.forc and block.shape[1] > 1 else block.copy("F")
+
+
+def _exponents(x: Array) -> Array:
+    """For each column, the e for which its largest entry is about 2**e."""
+    parts = (x.real, x.imag) if x.dtype.kind == "c" else (x,)
+    ends = [end for part in parts for end in (part.max(0, initial=0), -part.min(0, initial=0))]
+    return np.asarray(np.frexp(np.max(ends, axis=0))[1])
+
+
+def _shifted(x: Array, exponents: Array) -> Array:
+    """``x * 2**exponents``, in two steps since the power itself may overflow."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.asarray(x * 2.0 ** (exponents // 2) * 2.0 ** (exponents - exponents // 2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsdc._base.arrays import Array, estimate_norm, finite_array
+from hsdc._base.progress import Report
 from hsdc._matrices.inputs import as_operator
+from hsdc._results import densities
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
 from hsdc._results.info import Info
@@ -59,7 +62,7 @@ class EighResult:
         return f"EighResult({count} eigenvalues, {self.eigenvectors!r}, {self.info!r})"
 
     def function(self, f: Callable[[Array], ArrayLike]) -> MatrixFunction:
-        """f(A) as an operator, with a `trace`.
+        """f(A) as an operator, with a `trace`, a `diagonal` and `to_hodlr`.
 
         `f` maps the array of eigenvalues to real or complex values. For a subset, the other
         eigenvalues contribute nothing. For a generalized problem this is f(B⁻¹A).
@@ -77,7 +80,55 @@ class EighResult:
                 f"f(w) must have the shape {self.eigenvalues.shape}, not {values.shape}"
             )
         q = self.eigenvectors
-        return MatrixFunction(np.broadcast_to(values, self.eigenvalues.shape), q, q._dual())
+        return MatrixFunction(np.full(self.eigenvalues.shape, values), q, q._dual())
+
+    def local_density(
+        self,
+        energies: ArrayLike,
+        width: float,
+        rows: Any = None,
+        *,
+        kernel: str = "gaussian",
+        progress: bool | Report = False,
+        executor: Executor | None = None,
+    ) -> Array:
+        """The local density of states Σⱼ |Qᵢⱼ|² δ(E − λⱼ), in one pass for all energies E.
+
+        It is the diagonal of δ(E − A). For a generalized problem, A is the matrix of `function`,
+        and the real part of Qᵢⱼ (Q⁻¹)ⱼᵢ takes the place of |Qᵢⱼ|².
+
+        Parameters
+        ----------
+        energies : float or array_like
+        width : float
+            How much δ is broadened: a Gaussian's standard deviation, or a Lorentzian's half width.
+        rows : int, slice or array_like, optional
+            An index of the rows i; by default all. Each row costs at most one product with Q,
+            or two for a generalized problem.
+        kernel : {"gaussian", "lorentzian"}
+            The shape of δ. Both have the integral 1.
+        progress : bool or callable
+            True shows a bar. A callable is given the fraction done.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Shares the pass among its workers, each of which keeps a copy of the factors.
+
+        Returns
+        -------
+        ndarray
+            The axes of `energies`, followed by those of `rows`.
+
+        Examples
+        --------
+        >>> import hsdc
+        >>> result = hsdc.eigh_tridiagonal(np.zeros(500), np.ones(499))
+        >>> result.local_density([0.0, 3.0], 0.05, rows=250).round(3)  # 1 / (2π) within the band
+        array([0.159, 0.   ])
+        """
+        q, at = self.eigenvectors, finite_array(energies, "energies")
+        weights = densities.Broadened.checked(self.eigenvalues, at.ravel(), width, kernel)
+        sites = np.arange(q.shape[0])[(slice(None) if rows is None else rows,)]
+        sums = densities.weighted_sums(q, weights, np.ravel(sites), 0, progress, executor)
+        return sums.reshape(at.shape + np.shape(sites))
 
     def errors(self, a: Any, b: Any = None, *, lower: bool | None = None) -> Errors:
         """Estimate the residual and the loss of orthogonality, in near-linear time.

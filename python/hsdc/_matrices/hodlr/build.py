@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from hsdc import _core
 from hsdc._base.arrays import Array, as_array, as_integer, as_real, estimate_norm, finite_array
+from hsdc._base.progress import Report
 from hsdc._base.runtime import blas_threads, require_memory, team
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 #: The sizes of the diagonal blocks: one list for rows and columns alike, or a pair of lists.
 LeafSizes: TypeAlias = Sequence[int] | tuple[Sequence[int], Sequence[int]]
+
+_SAMPLE_COPIES = 4
 
 
 def core_type(dtype: Any) -> type[_Hodlr]:
@@ -138,11 +142,18 @@ def from_function(
         return core_type(sample.dtype).from_entries(entries, tree, error, max_rank)
 
 
-def from_operator(a: Any, tol: float, tree: _core.Partition, max_rank: int) -> _Hodlr:
+def from_operator(
+    a: Any, tol: float, tree: _core.Partition, max_rank: int, report: Report | None = None
+) -> _Hodlr:
     operator = aslinearoperator(a)
     is_complex = np.dtype(operator.dtype).kind == "c"
+    sweeps = itertools.count(1)
 
     def products(x: Array, adjoint: bool) -> Array:
+        # The samples grow by half at a time, and are held beside their factors and bases.
+        require_memory(_SAMPLE_COPIES * x.nbytes, f"Sampling with {x.shape[1]} vectors")
+        if report and adjoint and x.shape[1] > 1:  # this ends each half of a level
+            report(next(sweeps) / (2 * tree.depth() + 2))
         y = finite_array(operator.rmatmat(x) if adjoint else operator.matmat(x), "a product")
         if y.shape != (wanted := (operator.shape[adjoint], x.shape[1])):
             raise ValueError(f"a product must have the shape {wanted}, not {y.shape}")

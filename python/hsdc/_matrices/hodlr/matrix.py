@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, DTypeLike
+from scipy.sparse.linalg import LinearOperator
 
 from hsdc import _core
 from hsdc._base.arrays import (
@@ -24,7 +25,7 @@ from hsdc._base.arrays import (
     finite_array,
     safe_norm,
 )
-from hsdc._base.indexing import take, two_keys
+from hsdc._base.indexing import take, two_slices
 from hsdc._base.runtime import format_bytes, require_memory, team
 from hsdc._matrices.hodlr import blocks, build, factor
 from hsdc._matrices.hodlr.base import HODLRBase
@@ -180,8 +181,8 @@ class HODLRMatrix(HODLRBase):
 
     def __getitem__(self, key: Any) -> Any:
         """Two ascending slices give a `HODLRMatrix`; any other key gives what NumPy would."""
-        keys = two_keys(key)
-        if all(isinstance(part, slice) and (part.step or 1) > 0 for part in keys):
+        keys = two_slices(self.shape, key)
+        if keys and all((part.step or 1) > 0 for part in keys):
             rows, cols = (np.arange(n)[part] for n, part in zip(self.shape, keys, strict=True))
             return self._submatrix(rows, cols)
         return take(self.shape, key, lambda rows, cols: self._submatrix(rows, cols).toarray())
@@ -301,6 +302,8 @@ class HODLRMatrix(HODLRBase):
     rmatmat = rmatvec
 
     def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, LinearOperator) and hasattr(other, "__array__"):
+            return NotImplemented  # factored eigenvectors make a factored product
         if scipy.sparse.issparse(other):
             other = self.from_sparse(other, self.tol)
         if not isinstance(other, HODLRMatrix):
