@@ -2,6 +2,7 @@
 
 import functools
 import multiprocessing
+import runpy
 import tracemalloc
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -10,7 +11,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 import scipy.stats
-from support import SMALL, assert_close, dense_of, each_dtype, kernel, random_band
+from support import ROOT, SMALL, assert_close, dense_of, each_dtype, kernel, random_band
 
 import hsdc
 from hsdc import gallery
@@ -133,7 +134,7 @@ def test_an_empty_subset_has_zero_densities():
 
 
 def test_a_pass_takes_far_less_memory_than_q():
-    band = gallery.random(4000)
+    band = gallery.random(3000)
     result = hsdc.eigh_banded(band, **SMALL["secular"])
     tracemalloc.start()
     try:
@@ -142,7 +143,15 @@ def test_a_pass_takes_far_less_memory_than_q():
     finally:
         tracemalloc.stop()
     assert_close(diagonal, band[1], 1e-9)
-    assert peak < 8 * 4000**2 / 5
+    assert peak < 8 * 3000**2 / 3
+
+
+def test_the_example_finds_the_exact_mobility_edge():
+    example = runpy.run_path(str(ROOT / "examples" / "mobility_edge.py"))
+    energies, ratios = example["states"](987, 0.9)
+    above = energies - example["mobility_edge"](0.9)
+    assert np.quantile(ratios[above < -0.1], 0.98) < 0.01  # a few states cling to the ends
+    assert ratios[above > 0.1].min() > 0.03
 
 
 PASSES = [

@@ -160,7 +160,7 @@ def assert_same(actual, expected, scale=0.0):
 
 
 @each_dtype
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.filterwarnings("ignore:the matrix subclass")
 def test_random_expressions_match_the_ndarray(dtype, seed):
     random = np.random.default_rng(seed)

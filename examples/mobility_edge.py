@@ -1,0 +1,44 @@
+"""The mobility edge of a quasi-periodic chain, from the participation ratios of all its states.
+
+With hopping 1 and the potential 2λ cos θ / (1 − α cos θ), where θ advances by an irrational angle
+from site to site, the states below the energy 2 (1 − λ) / α are extended and those above it are
+localised. This is the generalised Aubry–André model.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+import hsdc
+
+ALPHA = 0.5
+
+
+def mobility_edge(strength: NDArray[np.float64]) -> NDArray[np.float64]:
+    return 2 * (1 - strength) / ALPHA
+
+
+def states(n: int, strength: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The energies, and Σ |ψ|⁴ for each: about 1 / n if it is extended, and 1 if localised."""
+    cosines = np.cos(np.pi * (5**0.5 - 1) * np.arange(n) + 1)
+    potential = 2 * strength * cosines / (1 - ALPHA * cosines)
+    energies, q = hsdc.eigh_tridiagonal(potential, np.ones(n - 1))
+    ratios = np.empty(n)
+    for columns, block in q.column_blocks():
+        ratios[columns] = np.square(block * block).sum(axis=0)
+    return energies, ratios
+
+
+if __name__ == "__main__":
+    from matplotlib.figure import Figure
+
+    n, strengths = 1597, np.linspace(0.05, 1.6, 32)
+    energies, ratios = np.stack([states(n, strength) for strength in strengths], axis=1)
+    figure = Figure(layout="constrained")
+    ax = figure.subplots()
+    dots = ax.scatter(np.repeat(strengths, n), energies, 12, ratios, marker="s", norm="log")
+    ax.plot(strengths, mobility_edge(strengths), "r", label="E = 2 (1 − λ) / α")
+    ax.set(xlabel="strength λ", ylabel="energy E")
+    ax.legend()
+    figure.colorbar(dots, label="inverse participation ratio")
+    figure.savefig("mobility_edge.png")
+    print("Wrote mobility_edge.png.")
