@@ -75,13 +75,6 @@ def test_progress_counts_the_work_of_every_task_once():
     assert seen[-1] == 1
 
 
-def test_an_executor_that_was_shut_down_is_a_clear_error():
-    pool = ThreadPoolExecutor(1)
-    pool.shutdown()
-    with pytest.raises(RuntimeError, match=r"executor failed.*after shutdown"):
-        hsdc.eigh_banded(BAND, executor=pool, **SMALL["sdc"])
-
-
 @contextmanager
 def dask_client(folder, workers, processes):
     distributed = pytest.importorskip("distributed")

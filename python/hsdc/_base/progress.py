@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
@@ -35,6 +36,12 @@ def reporter(progress: bool | Report | None) -> Iterator[Report | None]:
 def part_of(report: Report | None, start: float, share: float) -> Report | None:
     """The report for a part of the work."""
     return None if report is None else lambda fraction: report(start + share * fraction)
+
+
+def say_that_the_cluster_is_empty() -> None:
+    logging.getLogger("hsdc").warning(
+        "hsdc is waiting for a worker to join the Dask cluster, which has none"
+    )
 
 
 @contextmanager

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 
 from hsdc import _core
+from hsdc._base.executors import executor_size
 from hsdc._engines.outcome import Cost, arithmetic, evd_seconds
 from hsdc._engines.request import Request
 from hsdc._engines.sdc.options import SDCOptions
-from hsdc._engines.sdc.remote import executor_size
 from hsdc._matrices.protocol import Matrix
 
 #: The bandwidth that stands in for a dense array, whose ranks are unknown.

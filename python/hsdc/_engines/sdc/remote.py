@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import logging
-import os
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hsdc import _core
 from hsdc._base.arrays import Array
-from hsdc._base.progress import Report
+from hsdc._base.executors import check_release, executor_size, result_of
+from hsdc._base.progress import Report, say_that_the_cluster_is_empty
 from hsdc._base.runtime import team
 
 if TYPE_CHECKING:
@@ -35,19 +30,11 @@ def _cluster_size(executor: Any) -> int | None:
     return sum(client.nthreads().values()) if hasattr(client, "nthreads") else None
 
 
-def executor_size(executor: Any) -> int:
-    """How many tasks run at once. The Executor interface does not say, but its common kinds do."""
-    if (size := _cluster_size(executor)) is not None:
-        return max(size, 1)
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
 def solve_subproblem(
     release: str, is_complex: bool, packed: tuple[Array, Array], defer: bool
 ) -> tuple[Array, Array]:
     """One task. It uses one thread, since the executor provides the parallelism."""
-    if release != version("hsdc"):
-        raise RuntimeError(f"this worker has hsdc {version('hsdc')}, but the caller has {release}")
+    check_release(release)
     problem = (_core.ComplexSubproblem if is_complex else _core.RealSubproblem).unpack(*packed)
     with team(1) as run:
         return problem.solve(defer, run).pack()
@@ -63,21 +50,17 @@ def finish(solution: _SdcSolution, executor: Executor, report: Report | None) ->
     cluster = None
     try:
         while problems or running:
-            with _naming_the_executor():
-                before, cluster = cluster, _cluster_size(executor)
-                largest = _largest_subtree(rows, executor, cluster)
-                # An empty cluster gets its tasks too: an adaptive one grows only then.
-                for problem in problems:
-                    arguments = release, is_complex, problem.pack(), problem.size > largest
-                    task = executor.submit(solve_subproblem, *arguments)
-                    running[task] = problem.first, problem.work
+            before, cluster = cluster, _cluster_size(executor)
+            largest = _largest_subtree(rows, executor, cluster)
+            # An empty cluster gets its tasks too: an adaptive one grows only then.
+            for problem in problems:
+                defer = problem.size > largest
+                task = executor.submit(solve_subproblem, release, is_complex, problem.pack(), defer)
+                running[task] = problem.first, problem.work
             if cluster == 0 and before != 0:
-                logging.getLogger("hsdc").warning(
-                    "hsdc is waiting for a worker to join the Dask cluster, which has none"
-                )
+                say_that_the_cluster_is_empty()
             for task in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                with _naming_the_executor():
-                    packed = task.result()
+                packed = result_of(task, "solve a subproblem")
                 solution.graft(running.pop(task)[0], type(solution).unpack(*packed))
             problems = solution.take_deferred()
             if report:
@@ -92,15 +75,3 @@ def _largest_subtree(rows: int, executor: Executor, cluster: int | None) -> floa
     """The order up to which one task solves a block to the end."""
     workers = executor_size(executor) if cluster is None else max(cluster, _FEWEST_CLUSTER_WORKERS)
     return 1.4 * rows / (_TASKS_PER_WORKER * workers)  # splits are not quite even
-
-
-@contextmanager
-def _naming_the_executor() -> Iterator[None]:
-    try:
-        yield
-    except (np.linalg.LinAlgError, MemoryError):
-        raise
-    except (Exception, CancelledError) as error:
-        raise RuntimeError(
-            f"the executor failed to solve a subproblem: {type(error).__name__}: {error}"
-        ) from error
