@@ -1,6 +1,7 @@
 """What is computed from all eigenvectors: blocks, diagonals, densities and HODLR forms."""
 
 import functools
+import itertools
 import multiprocessing
 import runpy
 import tracemalloc
@@ -200,18 +201,15 @@ def test_bad_arguments_are_named(call, error, message):
         call(solved("secular", float)[0])
 
 
-class Counting(Executor):
-    """Counts the tasks, and those that carry the factors. It understates the pool's size."""
+class InTurn(Executor):
+    """Deals tasks to its pools in turn, and counts those that carry the factors."""
 
-    _max_workers = 1
-
-    def __init__(self, pool):
-        self.pool, self.tasks, self.loaded = pool, 0, 0
+    def __init__(self, pools, stated_size):
+        self.pools, self._max_workers, self.loaded = itertools.cycle(pools), stated_size, 0
 
     def submit(self, task, *arguments):
-        self.tasks += 1
         self.loaded += any(hasattr(argument, "q") for argument in arguments)
-        return self.pool.submit(task, *arguments)
+        return next(self.pools).submit(task, *arguments)
 
 
 def assert_like_a_local_pass(executor):
@@ -225,19 +223,22 @@ def assert_like_a_local_pass(executor):
 def test_pools_share_a_pass_and_keep_the_factors():
     with ThreadPoolExecutor(3) as pool:
         assert_like_a_local_pass(pool)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    spawn, result = multiprocessing.get_context("spawn"), solved("secular", float)[0]
+    with ProcessPoolExecutor(1, spawn) as pool, ProcessPoolExecutor(1, spawn) as other:
         assert_like_a_local_pass(pool)
-        counting, result = Counting(pool), solved("secular", float)[0]
-        assert_close(PASSES[0](result, executor=counting), PASSES[0](result), 1e-14)
-    assert counting.tasks >= 7
-    assert counting.loaded <= 2
+        for stated_size, copies in ((2, 2), (1, 3)):  # for 7 tasks
+            both = InTurn([pool, other], stated_size)
+            assert_close(PASSES[0](result, executor=both), PASSES[0](result), 1e-14)
+            assert both.loaded == copies
+    with pytest.raises(RuntimeError, match=r"executor failed.*shutdown"):
+        PASSES[0](result, executor=pool)
 
 
 @pytest.mark.usefixtures("narrow_panels")
-def test_a_dask_client_shares_a_pass(tmp_path):
+def test_a_dask_cluster_grows_from_nothing_for_a_pass(tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2,
+        n_workers=0,
         threads_per_worker=1,
         processes=False,
         protocol="tcp://",
@@ -246,5 +247,7 @@ def test_a_dask_client_shares_a_pass(tmp_path):
         local_directory=tmp_path,
     )
     with cluster, distributed.Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=2, interval="100ms", wait_count=1000)
         assert_like_a_local_pass(client)
-        assert all(worker.state.executed_count for worker in cluster.workers.values())
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 28
+    assert "waiting for a worker" in caplog.text

@@ -179,8 +179,9 @@ def test_only_elementwise_work_needs_the_dense_array(monkeypatch):
     q = starts(complex)[0][0]
     monkeypatch.setattr(Factored, "toarray", None)
     for step in FACTORED:
-        for last in WITHOUT_THE_ARRAY:
-            assert not isinstance(last(step(q, 1), 2), LinearOperator)
+        assert isinstance(step(q, 1), Factored)
+    for last in WITHOUT_THE_ARRAY:
+        assert not isinstance(last(2 * q @ q.T + q, 2), Factored)
 
 
 def test_a_large_q_stays_factored_or_names_its_size(monkeypatch):

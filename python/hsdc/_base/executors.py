@@ -1,21 +1,22 @@
-"""Many pieces of one job on an executor, whose workers each receive the job once."""
+"""Executors, and many pieces of one job on workers that each receive the job once."""
 
 from __future__ import annotations
 
+import logging
 import os
+import platform
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hsdc._base.arrays import Array
-
-T = TypeVar("T")
 
 #: It takes a piece, and a number of threads or None for its own choice.
 Job: TypeAlias = Callable[[Any, int | None], Array]
@@ -35,11 +36,23 @@ def checked_executor(executor: Any) -> Executor | None:
     return checked
 
 
+def cluster_size(executor: Any) -> int | None:
+    """The threads that a Dask cluster has now; None for other executors."""
+    client: Any = getattr(executor, "_client", None)
+    return sum(client.nthreads().values()) if hasattr(client, "nthreads") else None
+
+
 def executor_size(executor: Any) -> int:
     """How many tasks run at once. The Executor interface does not say, but its common kinds do."""
-    if client := getattr(executor, "_client", None):
-        return max(sum(client.nthreads().values()), 1)
+    if (size := cluster_size(executor)) is not None:
+        return max(size, 1)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+
+
+def warn_of_empty_cluster() -> None:
+    logging.getLogger("hsdc").warning(
+        "hsdc is waiting for a worker to join the Dask cluster, which has none"
+    )
 
 
 def check_release(release: str) -> None:
@@ -47,9 +60,10 @@ def check_release(release: str) -> None:
         raise RuntimeError(f"this worker has hsdc {version('hsdc')}, but the caller has {release}")
 
 
-def result_of(task: Future[T], purpose: str) -> T:
+@contextmanager
+def naming_the_executor(purpose: str) -> Iterator[None]:
     try:
-        return task.result()
+        yield
     except (np.linalg.LinAlgError, MemoryError):
         raise
     except (Exception, CancelledError) as error:
@@ -66,51 +80,77 @@ def map_pieces(job: Job, pieces: Sequence[Any], executor: Any) -> Generator[Arra
     return _map_remotely(job, pieces, executor)
 
 
+def _scatter(job: Job, executor: Any) -> Any:
+    """Dask's handle on a copy of the job in each worker."""
+    if cluster_size(executor) == 0:
+        warn_of_empty_cluster()
+        executor.submit(check_release, version("hsdc")).result()  # an adaptive one grows for a task
+    return executor._client.scatter(job, broadcast=True, hash=False)
+
+
+class _Schedule:
+    """The tasks of one job. Dask moves the job to its workers itself.
+
+    Other executors cannot address a worker. So the job goes with the first round of tasks. A worker
+    that lacks it hands its task back, and the job goes with further tasks until one reaches it.
+    """
+
+    def __init__(self, job: Job, pieces: Sequence[Any], executor: Executor) -> None:
+        self.key = uuid.uuid4().hex if cluster_size(executor) is None else None
+        self.job = job if self.key else _scatter(job, executor)
+        self.pieces, self.executor, self.release = pieces, executor, version("hsdc")
+        self.waiting = deque(range(len(pieces)))
+        self.running: dict[Future[tuple[str, Array | None]], tuple[int, bool]] = {}
+        self.finished: dict[int, Array] = {}
+        self.lacking: set[str] = set()
+
+    def result(self, turn: int) -> Array:
+        while turn not in self.finished:
+            size = executor_size(self.executor)  # a cluster can grow
+            # Running only a little ahead bounds the results that wait for their turn.
+            while self.waiting and len(self.running) < size and self.waiting[0] < turn + 2 * size:
+                self._submit(self.waiting.popleft(), size)
+            for task in wait(self.running, return_when=FIRST_COMPLETED).done:
+                (index, _), (worker, result) = self.running.pop(task), task.result()
+                if result is None:
+                    self.lacking.add(worker)
+                    self.waiting.appendleft(index)
+                else:
+                    self.lacking.discard(worker)
+                    self.finished[index] = result
+        return self.finished.pop(turn)
+
+    def _submit(self, index: int, size: int) -> None:
+        on_the_way = sum(with_job for _, with_job in self.running.values())
+        with_job = self.key is None or index < size or on_the_way < len(self.lacking)
+        arguments = self.release, self.key, self.job if with_job else None, self.pieces[index]
+        self.running[self.executor.submit(run_piece, *arguments)] = index, with_job
+
+
 def _map_remotely(
     job: Job, pieces: Sequence[Any], executor: Executor
 ) -> Generator[Array, None, None]:
-    # Dask moves data to its workers itself. Elsewhere the job goes with the first task of each
-    # worker, and again with any task that comes back undone.
-    client = getattr(executor, "_client", None)
-    release, key = version("hsdc"), None if client else uuid.uuid4().hex
-    if client:
-        client.wait_for_workers(1)
-        scattered = client.scatter(job, broadcast=True, hash=False)
-    size = executor_size(executor)
-    waiting = deque((index, index < size) for index in range(len(pieces)))
-    running: dict[Future[Array | None], int] = {}
-    finished: dict[int, Array] = {}
-    try:
-        for turn in range(len(pieces)):
-            while turn not in finished:
-                size = executor_size(executor) if client else size  # a cluster can grow
-                while waiting and len(running) < size and waiting[0][0] < turn + 2 * size:
-                    index, with_job = waiting.popleft()
-                    sent = scattered if client else job if with_job else None
-                    running[executor.submit(run_piece, release, key, sent, pieces[index])] = index
-                for task in wait(running, return_when=FIRST_COMPLETED).done:
-                    index, result = running.pop(task), result_of(task, "compute a block")
-                    if result is None:
-                        waiting.appendleft((index, True))
-                    else:
-                        finished[index] = result
-            yield finished.pop(turn)
-    finally:
-        for task in running:
-            task.cancel()
-        _forget(key)  # the workers may be threads of this process
+    with naming_the_executor("compute a block"):
+        schedule = _Schedule(job, pieces, executor)
+        try:
+            for turn in range(len(pieces)):
+                yield schedule.result(turn)
+        finally:
+            for task in schedule.running:
+                task.cancel()
+            _forget(schedule.key)  # the workers may be threads of this process
 
 
-def run_piece(release: str, key: str | None, job: Job | None, piece: Any) -> Array | None:
-    """One task, on one thread. It returns None if this worker does not have the job yet."""
+def run_piece(
+    release: str, key: str | None, job: Job | None, piece: Any
+) -> tuple[str, Array | None]:
+    """One task, on one thread: the worker's name, and the result or None if it lacks the job."""
     check_release(release)
     job = job or _kept.get(key, (None,))[0]
-    if job is None:
-        return None
-    result = job(piece, 1)
-    if key is not None:
+    result = None if job is None else job(piece, 1)
+    if job is not None and key is not None:
         _keep(key, job)
-    return result
+    return f"{platform.node()} {os.getpid()}", result
 
 
 def _keep(key: str, job: Job) -> None:

@@ -127,8 +127,8 @@ def on_dense(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
     """Calls `function` with a read-only dense array in place of each factored matrix."""
     found: dict[int, ActsAsArray] = {}
     _replaced([arguments, *keywords.values()], lambda matrix: found.setdefault(id(matrix), matrix))
-    if not found:  # NumPy saw one in another kind of container, and would come back here for ever
-        raise TypeError("pass factored matrices in a list or a tuple, or call toarray() on them")
+    if not found:  # NumPy met one in `like=` or in a rare container, and could return here for ever
+        raise TypeError("a factored matrix cannot be used in this place; call toarray() first")
     largest = max(found.values(), key=lambda matrix: matrix.size)
     sizes = [matrix.size * matrix.itemsize for matrix in found.values()]
     require_memory(
