@@ -12,11 +12,13 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from hsdc._base.arrays import Array
+
+T = TypeVar("T")
 
 #: It takes a piece, and a number of threads or None for its own choice.
 Job: TypeAlias = Callable[[Any, int | None], Array]
@@ -70,6 +72,11 @@ def naming_the_executor(purpose: str) -> Iterator[None]:
         raise RuntimeError(
             f"the executor failed to {purpose}: {type(error).__name__}: {error}"
         ) from error
+
+
+def result_of(task: Future[T], purpose: str) -> T:
+    with naming_the_executor(purpose):
+        return task.result()
 
 
 def map_pieces(job: Job, pieces: Sequence[Any], executor: Any) -> Generator[Array, None, None]:
