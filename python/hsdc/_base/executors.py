@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import platform
 import threading
@@ -17,6 +16,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from hsdc._base.arrays import Array
+from hsdc._base.progress import say_that_the_cluster_is_empty
 
 T = TypeVar("T")
 
@@ -49,12 +49,6 @@ def executor_size(executor: Any) -> int:
     if (size := cluster_size(executor)) is not None:
         return max(size, 1)
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
-
-
-def warn_of_empty_cluster() -> None:
-    logging.getLogger("hsdc").warning(
-        "hsdc is waiting for a worker to join the Dask cluster, which has none"
-    )
 
 
 def check_release(release: str) -> None:
@@ -90,7 +84,7 @@ def map_pieces(job: Job, pieces: Sequence[Any], executor: Any) -> Generator[Arra
 def _scatter(job: Job, executor: Any) -> Any:
     """Dask's handle on a copy of the job in each worker."""
     if cluster_size(executor) == 0:
-        warn_of_empty_cluster()
+        say_that_the_cluster_is_empty()
         executor.submit(check_release, version("hsdc")).result()  # an adaptive one grows for a task
     return executor._client.scatter(job, broadcast=True, hash=False)
 
