@@ -1,14 +1,18 @@
 """The command line and its file readers."""
 
 import gzip
+import signal
 import subprocess
 import sys
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 import scipy.sparse as sp
-from support import assert_close
+from support import assert_close, dense_of, each_dtype, random_band
 
 import hsdc
 from hsdc._cli import main
@@ -81,7 +85,7 @@ def test_a_pattern_is_a_matrix_of_ones(run, folder):
 
 BROKEN = [
     ("", "empty"),
-    ("1,2\n3,4\n", "%%MatrixMarket"),
+    ("1,2\n3,4\n", "not symmetric"),
     (CLEAN.replace("real", "rational"), "'rational'"),
     (CLEAN.replace("2 1 1.0", "2 1 1,5"), "line 5"),
     (CLEAN.replace("2 1 1.0", "2 1 1.0 7"), "line 5"),
@@ -154,6 +158,99 @@ def test_a_bad_output_path_is_reported_before_the_solve(run, folder, monkeypatch
     assert_refused(run("solve", folder / "a", "-o", folder / "none" / "out"), "No such file")
     assert_refused(run("solve", folder / "a", "-o", folder), "not a regular file")
     assert_refused(run("solve", folder / "a", "-o", folder / "a"), "overwritten")
+
+
+def test_nothing_is_on_the_disk_while_a_solve_may_be_killed(run, folder, monkeypatch):
+    def look(*_, **__):
+        raise ValueError([path.name for path in folder.iterdir()])
+
+    monkeypatch.setattr(hsdc, "eigh", look)
+    (folder / "a").write_text(CLEAN)
+    assert_refused(run("solve", folder / "a", "-o", folder / "out"), "['a']")
+
+
+def test_termination_during_a_write_leaves_no_file(run, folder, monkeypatch):
+    monkeypatch.setattr(np, "savez", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    (folder / "a").write_text(CLEAN)
+    with pytest.raises(SystemExit, match="143"):
+        run("solve", folder / "a", "-o", folder / "out")
+    assert [path.name for path in folder.iterdir()] == ["a"]
+
+
+@pytest.mark.parametrize("name", ["q.npy", "q.mat", "q.txt"])
+def test_an_empty_matrix_has_an_empty_result(run, folder, name):
+    (folder / "a").write_text("%%MatrixMarket matrix array real general\n0 0\n")
+    assert run("solve", folder / "a", "-o", folder / "out", "--eigenvectors", folder / name)[0] == 0
+    assert hsdc.load(folder / "out").eigenvalues.shape == (0,)
+    assert {path.name for path in folder.iterdir()} == {"a", "out", name}
+
+
+def test_flags_settle_what_a_file_leaves_open(run, folder):
+    (folder / "a").write_text("1;1;2,000\n2;2;3,000\n3;3;4,000\n")
+    flags = []
+    for flag, value in (("--decimal", "comma"), ("--layout", "triplets"), ("--base", 1)):
+        assert_refused(run("solve", folder / "a", *flags), f"{flag} {value}")
+        flags += [flag, value]
+    assert_close(printed(run, folder / "a", *flags), [2, 3, 4])
+    assert "3×3" in run("info", folder / "a", *flags)[1]
+    scipy.io.savemat(folder / "b.mat", {"K": MATRIX, "M": 2 * np.eye(3)}, do_compression=True)
+    assert_refused(run("solve", folder / "b.mat"), "--name")
+    assert_refused(run("solve", folder / "b.mat", "--max-bytes", "1e2"), "100 B")
+    assert_close(2 * printed(run, folder / "b.mat", "--name", "K", "--mass-name", "M"), EXACT)
+
+
+LOADERS = {
+    "q.npy": np.load,
+    "q.mat": lambda path: scipy.io.loadmat(path)["Q"],
+    "q.txt": lambda path: np.loadtxt(path, complex),
+    "q.csv": lambda path: np.loadtxt(path, complex, delimiter=","),
+}
+
+
+@each_dtype
+@pytest.mark.parametrize("name", LOADERS)
+def test_other_tools_read_the_eigenvectors(run, folder, name, dtype, monkeypatch):
+    monkeypatch.setattr("hsdc._io.exports._COLUMN_PANEL", 100)
+    monkeypatch.setattr("hsdc._io.exports._ROW_PANEL", 100)
+    a = dense_of(random_band(30, 2, dtype))
+    np.save(folder / "a.npy", a)
+    flags = "--method", "secular", "--index", 3, 19, "--eigenvalues", "-"
+    w = printed(run, folder / "a.npy", *flags, "--eigenvectors", folder / name)
+    q = LOADERS[name](folder / name)
+    assert_close(w, np.linalg.eigvalsh(a)[3:20], 1e-9)
+    assert_close(a @ q, q * w, 1e-9)
+    assert_close(q.conj().T @ q, np.eye(17), 1e-9)
+    if name == "q.mat":
+        np.testing.assert_array_equal(scipy.io.loadmat(folder / name)["w"], w[:, None])
+
+
+def test_an_output_that_cannot_be_made_is_reported_before_the_solve(run, folder, monkeypatch):
+    monkeypatch.setattr(hsdc, "eigh", pytest.fail)
+    sp.save_npz(path := folder / "a.npz", sp.eye_array(20_000))
+    assert_refused(run("solve", path, "--eigenvectors", folder / "q.xlsx"), ".npy, .mat")
+    assert_refused(run("solve", path, "--eigenvectors", folder / "q.mat"), "3.2 GB")
+    assert_refused(run("solve", path, "--plot", folder / "w.doc"), ".png")
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**9))
+    assert_refused(run("solve", path, "--eigenvectors", folder / "q.npy"), "1 GB is free")
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert_refused(run("solve", path, "--plot", folder / "w.png"), "pip install matplotlib")
+
+
+def test_the_spectrum_is_drawn(run, folder):
+    (folder / "a").write_text(CLEAN)
+    assert run("solve", folder / "a", "--plot", folder / "w.SVG") == (0, "", "")
+    assert "Spectrum" in (folder / "w.SVG").read_text()
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_warning_is_one_line(run, folder, monkeypatch):
+    def warn(*_, **__):
+        warnings.warn("M is\nill-conditioned", scipy.linalg.LinAlgWarning, stacklevel=1)
+        return np.ones(1)
+
+    monkeypatch.setattr(hsdc, "eigh", warn)
+    (folder / "a").write_text(CLEAN)
+    assert run("solve", folder / "a") == (0, "1\n", "hsdc: warning: M is ill-conditioned\n")
 
 
 def test_the_demo_runs_as_a_module():

@@ -1,4 +1,4 @@
-"""All eigenvalues and eigenvectors of large banded and HODLR matrices in near-linear time."""
+"""Eigenvalues and eigenvectors of large banded, sparse and HODLR matrices, and of pairs of them."""
 
 from importlib.metadata import version as _version
 
@@ -8,6 +8,7 @@ from hsdc._api.solvers import eigh, eigh_banded, eigh_tridiagonal
 from hsdc._core import NumericalError
 from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
+from hsdc._io.readers import read_matrix
 from hsdc._io.storage import load, save
 from hsdc._matrices.hodlr.blocks import Block
 from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
@@ -38,6 +39,7 @@ __all__ = [
     "gallery",
     "load",
     "plot",
+    "read_matrix",
     "save",
     "sign",
     "spectral_projector",

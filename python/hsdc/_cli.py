@@ -5,10 +5,13 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import signal
 import sys
+import threading
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,11 +19,13 @@ import numpy as np
 import scipy.sparse
 
 import hsdc
-from hsdc._base.arrays import as_array, as_sparse, check_square
+from hsdc._base.arrays import as_sparse
 from hsdc._base.runtime import format_bytes
 from hsdc._engines.registry import METHODS
+from hsdc._io.exports import check_eigenvectors, write_eigenvectors
+from hsdc._io.hints import CHOICES, MAX_BYTES, Hints
 from hsdc._io.readers import read_file
-from hsdc._io.storage import atomic_write, write
+from hsdc._io.storage import atomic_write, check_writable
 from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
 
 
@@ -34,11 +39,47 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"hsdc: {message}; see {self.prog} --help\n")
 
 
+def _size(text: str) -> int:
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text!r} is no number of bytes, such as 5e9") from None
+
+
+def _add_hints(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("reading, where a file leaves a choice")
+    group.add_argument("--name", help="the variable, or the member of an archive")
+    for key, text in {
+        "layout": "what a text table holds: %(choices)s",
+        "base": "the index of the first row in triplets",
+        "decimal": "the decimal mark of a text table",
+        "band": "dense arrays are bands in this layout of SciPy's",
+    }.items():
+        choices, metavar = CHOICES[key], "LAYOUT" if key == "layout" else None
+        group.add_argument(
+            f"--{key}", type=type(choices[0]), choices=choices, metavar=metavar, help=text
+        )
+    group.add_argument(
+        "--max-bytes",
+        type=_size,
+        default=MAX_BYTES,
+        metavar="N",
+        help=f"the limit on unpacked size (default: {format_bytes(MAX_BYTES)})",
+    )
+
+
+def _hints(args: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(args, key) for key in (*CHOICES, "max_bytes")}
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="hsdc", description=hsdc.__doc__)
     parser.add_argument("--version", action="version", version=f"hsdc {hsdc.__version__}")
     commands = parser.add_subparsers(required=True, metavar="{solve,info,demo}")
-    files = "Matrix Market (also gzipped), .npy, SciPy sparse .npz, or a saved HODLRMatrix"
+    files = (
+        "Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, NumPy, a text table, "
+        "any of them packed, or a saved HODLRMatrix"
+    )
 
     solve = commands.add_parser("solve", help="find the eigenpairs of the matrix in a file")
     solve.set_defaults(run=_solve)
@@ -49,13 +90,20 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--eigenvalues",
         metavar="TEXT",
-        help="write the eigenvalues as text; - prints them, as does no -o",
+        help="write the eigenvalues as text; - prints them, as does no other output",
+    )
+    solve.add_argument(
+        "--eigenvectors",
+        type=Path,
+        metavar="FILE",
+        help="write the eigenvectors as columns, to .npy, .mat, .txt or .csv",
+    )
+    solve.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the spectrum, to .png, .pdf or .svg"
     )
     solve.add_argument("--mass", type=Path, metavar="FILE", help="M, to solve K x = λ M x")
     solve.add_argument(
-        "--band",
-        choices=("upper", "lower"),
-        help="dense files hold bands in this layout of SciPy's",
+        "--mass-name", metavar="NAME", help="M's name in its file, or without --mass in K's"
     )
     solve.add_argument("--tol", type=float, default=1e-10, help="the accuracy (default: 1e-10)")
     subset = solve.add_mutually_exclusive_group()
@@ -69,6 +117,8 @@ def _parser() -> argparse.ArgumentParser:
     info = commands.add_parser("info", help="describe a matrix or a saved result")
     info.set_defaults(run=_info)
     info.add_argument("file", type=Path, help=f"{files} or result")
+    for command in (solve, info):
+        _add_hints(command)
 
     demo = commands.add_parser("demo", help="solve a large matrix and measure the errors")
     demo.set_defaults(run=_demo)
@@ -81,56 +131,91 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_matrix(path: Path, band: str | None) -> Any:
-    a = read_file(path)
-    if isinstance(a, hsdc.EighResult | hsdc.Eigenvectors):
-        raise ValueError(f"{path} holds a result, not a matrix")
+def _read_matrix(path: Path, name: str | None, args: argparse.Namespace) -> Any:
+    a = hsdc.read_matrix(path, name=name, **_hints(args))
+    is_mostly_zero = isinstance(a, np.ndarray) and np.count_nonzero(a) < a.size / 4
+    return scipy.sparse.csr_array(a) if is_mostly_zero else a
+
+
+def _new_figure(path: Path) -> Any:
     try:
-        if isinstance(a, np.ndarray) and band:
-            return hsdc.gallery.to_sparse(a, band == "lower")
-        if isinstance(a, np.ndarray):
-            dense = as_array(a, "A", 2)
-            if dense.shape[0] < dense.shape[1]:
-                raise ValueError(f"its shape is {dense.shape}; if it is a band, give --band")
-            check_square(dense.shape, "A")
-            sparse = as_hermitian_sparse(scipy.sparse.csr_array(dense), "A")
-            return sparse if sparse.nnz < dense.size / 4 else dense
-        return as_hermitian_sparse(a, "A") if scipy.sparse.issparse(a) else a
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from error
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ValueError("--plot needs matplotlib: pip install matplotlib") from error
+    figure = Figure(layout="constrained")
+    formats = sorted(figure.canvas.get_supported_filetypes().keys() - {"pgf"})  # That needs LaTeX.
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"{path}: a plot's name must end in one of .{', .'.join(formats)}")
+    return figure
+
+
+def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
+    taken = [os.path.realpath(path) for path in inputs]
+    for path in outputs:
+        if (target := os.path.realpath(path)) in taken:
+            raise ValueError(f"{target} is named twice, and would be overwritten")
+        taken.append(target)
+        check_writable(path)
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """A queue ends a job with SIGTERM. As an exception, it lets a half-written file be removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _solve(args: argparse.Namespace) -> None:
-    text_path = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
-    inputs = [path.resolve() for path in (args.file, args.mass) if path]
-    outputs = [path.resolve() for path in (args.output, text_path) if path]
-    for i, path in enumerate(outputs):
-        if path in inputs + outputs[:i]:
-            raise ValueError(f"{path} is named twice, and would be overwritten")
-    with ExitStack() as stack:
-        # Opening the outputs first shows at once whether they can be written.
-        saved, text = (
-            path and stack.enter_context(atomic_write(path)) for path in (args.output, text_path)
-        )
-        result = hsdc.eigh(
-            _read_matrix(args.file, args.band),
-            args.mass and _read_matrix(args.mass, args.band),
-            eigvals_only=saved is None,
-            subset_by_index=args.index,
-            subset_by_value=args.range,
-            tol=args.tol,
-            method=args.method,
-            workers=args.workers,
-            progress=sys.stderr.isatty(),
-        )
-        w = result if saved is None else result.eigenvalues
-        if saved:
-            write(saved, result)
+    text = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
+    mass = args.mass or (args.file if args.mass_name else None)
+    outputs = [path for path in (args.output, text, args.eigenvectors, args.plot) if path]
+    _check_outputs([args.file, mass or args.file], outputs)
+    figure = args.plot and _new_figure(args.plot)
+    if args.eigenvectors:
+        check_eigenvectors(args.eigenvectors)
+
+    a = _read_matrix(args.file, args.name, args)
+    b = mass and _read_matrix(mass, args.mass_name, args)
+    if args.eigenvectors and not args.range:
+        n = a.shape[0]
+        count = args.index[1] - args.index[0] + 1 if args.index else n
+        check_eigenvectors(args.eigenvectors, n * min(max(count, 0), n), a.dtype)
+    has_vectors = bool(args.output or args.eigenvectors)
+    result = hsdc.eigh(
+        a,
+        b,
+        eigvals_only=not has_vectors,
+        subset_by_index=args.index,
+        subset_by_value=args.range,
+        tol=args.tol,
+        method=args.method,
+        workers=args.workers,
+        progress=sys.stderr.isatty(),
+    )
+    w = result.eigenvalues if has_vectors else result
+
+    with _tidy_on_termination():
+        if args.output:
+            hsdc.save(args.output, result)
         if text:
-            np.savetxt(text, w, "%.17g")
+            with atomic_write(text) as file:
+                np.savetxt(file, w, "%.17g")
+        if args.eigenvectors:
+            with atomic_write(args.eigenvectors) as file:
+                write_eigenvectors(file, args.eigenvectors, result)
+        if figure:
+            hsdc.plot.spectrum(w, figure.subplots())
+            with atomic_write(args.plot) as file:
+                figure.savefig(file, format=args.plot.suffix[1:].lower())
     if args.eigenvalues == "-" or not outputs:
         np.savetxt(sys.stdout, w, "%.17g")
-    elif saved:
+    elif has_vectors:
         _show(_describe(result))
 
 
@@ -168,7 +253,7 @@ def _show(facts: dict[str, Any]) -> None:
 
 
 def _info(args: argparse.Namespace) -> None:
-    _show(_describe(read_file(args.file)))
+    _show(_describe(read_file(args.file, Hints(args.name, **_hints(args)))))
 
 
 def _demo(args: argparse.Namespace) -> None:
@@ -205,7 +290,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # for terminals without λ or ×
     args = _parser().parse_args(argv)
     try:
-        args.run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            args.run(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -214,11 +301,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, MemoryError, np.linalg.LinAlgError) as error:
         return _fail(error)
     except KeyboardInterrupt:
-        _fail("interrupted")
+        _say("interrupted")
         return 130
     return 0
 
 
+def _say(message: object) -> None:
+    print("hsdc:", " ".join(str(message).split()), file=sys.stderr)
+
+
 def _fail(cause: object) -> int:
-    print("hsdc:", " ".join(str(cause).split()), file=sys.stderr)
+    _say(cause)
     return 1

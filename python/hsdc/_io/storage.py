@@ -10,7 +10,7 @@ import shutil
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -29,6 +29,7 @@ DAMAGE = (
     zlib.error,
     EOFError,
     OSError,
+    OverflowError,
     RuntimeError,
     SyntaxError,
     TypeError,
@@ -36,17 +37,29 @@ DAMAGE = (
 )
 
 
-@contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
+def _open_beside(path: PathLike) -> tuple[Path, Path, IO[bytes]]:
+    """The file that `path` leads to, and a new one beside it."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise OSError(f"{os.fspath(path)} is not a regular file")
-    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     try:
-        file = partial.open("xb")
+        return target, partial, partial.open("xb")
     except OSError as error:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Raises what `atomic_write` would, and leaves nothing that a killed process could strand."""
+    _, partial, file = _open_beside(path)
+    file.close()
+    partial.unlink()
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole and on the disk."""
+    target, partial, file = _open_beside(path)
     try:
         with file:
             yield file
@@ -84,7 +97,7 @@ def read_npy(file: IO[bytes], size: int) -> Array:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, not numbers")
-    if math.prod(shape) * dtype.itemsize != size - file.tell():
+    if not dtype.itemsize or math.prod(shape) * dtype.itemsize != size - file.tell():
         raise ValueError(
             f"it is truncated or damaged: an array of shape {shape} does not match its data"
         )
@@ -93,24 +106,43 @@ def read_npy(file: IO[bytes], size: int) -> Array:
     return np.asarray(npy.read_array(file, allow_pickle=False))
 
 
-def read_npz(file: IO[bytes]) -> dict[str, Array]:
-    """All arrays, checked against the archive's checksums."""
-    arrays = {}
-    try:
-        with zipfile.ZipFile(file) as archive:
-            for entry in archive.infolist():
-                with archive.open(entry) as member:
-                    arrays[entry.filename.removesuffix(".npy")] = read_npy(member, entry.file_size)
-    except DAMAGE as error:
-        raise ValueError(f"it is truncated, damaged or no .npz file ({error})") from error
-    return arrays
+def check_members(entries: Iterable[zipfile.ZipInfo]) -> None:
+    """Python unpacks other methods than deflate without a bound on the size."""
+    for entry in entries:
+        if entry.flag_bits & 1:
+            raise ValueError("it is encrypted; unpack it first")
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is zipped by another method than deflate; unpack it first")
 
 
-def from_arrays(arrays: dict[str, Array]) -> Any:
+class Members(Mapping[str, Array]):
+    """The arrays of an ``.npz`` file. Each is read and checked on demand, and not kept."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        check_members(archive.infolist())
+        self._archive = archive
+        self._entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+
+    def __getitem__(self, name: str) -> Array:
+        with self._archive.open(self._entries[name]) as member:
+            return read_npy(member, self._entries[name].file_size)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Any:
     if "header" not in arrays:
         raise ValueError("it was not written by hsdc")
+    text = arrays["header"].tobytes()
     try:
-        header = json.loads(arrays["header"].tobytes())
+        header = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError("its header is damaged") from error
     return decode(header, arrays)
@@ -126,6 +158,10 @@ def load(path: PathLike) -> Any:
     """
     with open(os.fspath(path), "rb") as file:
         try:
-            return from_arrays(read_npz(file))
+            with zipfile.ZipFile(file) as archive:
+                return from_arrays(Members(archive))
+        except DAMAGE as error:
+            cause = f"it is truncated, damaged or no .npz file ({error})"
+            raise ValueError(f"cannot load {os.fspath(path)}: {cause}") from error
         except ValueError as error:
             raise ValueError(f"cannot load {os.fspath(path)}: {error}") from error

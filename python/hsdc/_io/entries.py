@@ -1,0 +1,94 @@
+"""Sparse matrices from the entries that a file lists."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import require_memory
+from hsdc._matrices.band import Band
+from hsdc._matrices.layouts import bands_from_tridiagonal
+
+#: Checking and ordering a sparse matrix takes about this many bytes for each row.
+_COST_OF_ROW = 200
+
+
+def require_rows(shape: tuple[int, ...]) -> None:
+    require_memory(_COST_OF_ROW * max(shape), f"Its {'×'.join(map(str, shape))} matrix")
+
+
+def from_diagonals(d: Array, e: Array) -> Any:
+    return Band(bands_from_tridiagonal(d, e)).to_sparse()
+
+
+def from_parts(parts: Array) -> Array:
+    """Values from no column (a pattern), one column, or real and imaginary columns."""
+    if parts.shape[1] == 2:
+        return np.ascontiguousarray(parts).view(complex)[:, 0]
+    return parts[:, 0] if parts.shape[1] else np.ones(len(parts))
+
+
+def mirrored(values: Array, symmetry: str) -> Array:
+    """The entries on the other side of the diagonal."""
+    if symmetry == "skew-symmetric":
+        return -values
+    return values.conj() if symmetry == "hermitian" else values
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Indices as the file counts them, and the line on which each entry stands."""
+
+    rows: Array
+    cols: Array
+    values: Array
+    lines: Array
+
+    def __getitem__(self, which: Any) -> Entries:
+        return Entries(self.rows[which], self.cols[which], self.values[which], self.lines[which])
+
+    def describe(self, k: Any) -> str:
+        return f"entry ({self.rows[k]}, {self.cols[k]}) on line {self.lines[k]}"
+
+    def refuse_repeats(self, symmetry: str = "general") -> None:
+        """SciPy would add them up, which doubles a symmetric matrix that lists both triangles."""
+        i, j = self.rows, self.cols
+        if symmetry != "general":
+            i, j = np.maximum(i, j), np.minimum(i, j)
+        order = np.lexsort((i, j))
+        repeats = np.flatnonzero((np.diff(i[order]) == 0) & (np.diff(j[order]) == 0))
+        if not repeats.size:
+            return
+        first, second = order[repeats[0] : repeats[0] + 2]
+        advice = (
+            "add them up, or remove one"
+            if self.rows[first] == self.rows[second]
+            else f"a {symmetry} file lists only one triangle"
+        )
+        raise ValueError(
+            f"{self.describe(second)} is given twice, first on line {self.lines[first]}; {advice}"
+        )
+
+    def assemble(self, shape: tuple[int, int], symmetry: str, base: int = 1) -> Any:
+        """Unless the `symmetry` is "general", each entry also stands for its mirror image."""
+        if symmetry != "general" and shape[0] != shape[1]:
+            raise ValueError(f"it claims to be {symmetry}, but is {shape[0]}×{shape[1]}")
+        require_rows(shape)
+        i, j, values = self.rows - base, self.cols - base, self.values
+        for wrong, fault in (
+            ((i < 0) | (j < 0), f"is out of range: this file's indices count from {base}"),
+            ((i >= shape[0]) | (j >= shape[1]), f"is outside the {shape[0]}×{shape[1]} matrix"),
+            (~np.isfinite(values), "is infinite in double precision"),
+        ):
+            if wrong.any():
+                raise ValueError(f"{self.describe(wrong.argmax())} {fault}")
+        self.refuse_repeats(symmetry)
+        if symmetry != "general":
+            off = i != j
+            i, j = np.concatenate([i, j[off]]), np.concatenate([j, i[off]])
+            values = np.concatenate([values, mirrored(values[off], symmetry)])
+        return scipy.sparse.csr_array((values, (i, j)), shape=shape)
