@@ -97,7 +97,6 @@ template <class S>
 void bind_hodlr(py::module_& module);
 template <class S>
 void bind_sdc(py::module_& module);
-template <class S>
 void bind_secular(py::module_& module);
 
 }  // namespace hsdc::bindings

@@ -1,12 +1,10 @@
 // The bindings for complex matrices. They share most of their templates, so they are one unit.
 #include "hodlr.hpp"
 #include "sdc.hpp"
-#include "secular.hpp"
 
 namespace hsdc::bindings {
 
 template void bind_hodlr<Complex>(py::module_&);
 template void bind_sdc<Complex>(py::module_&);
-template void bind_secular<Complex>(py::module_&);
 
 }  // namespace hsdc::bindings

@@ -4,7 +4,6 @@
 #include "hsdc/dense/products.hpp"
 #include "hsdc/hodlr/partition.hpp"
 #include "hsdc/sdc/tuning.hpp"
-#include "hsdc/secular/kernels.hpp"
 #include "lapack.hpp"
 
 namespace hsdc::bindings {
@@ -85,7 +84,6 @@ PYBIND11_MODULE(_core, module) {
   using namespace hsdc;
   using namespace hsdc::bindings;
   module.attr("lapack_source") = load_lapack();
-  module.attr("vector_kernels") = secular::available_kernels().front().name;
   const auto& error = py::register_exception<NumericalError>(
       module, "NumericalError", py::module_::import("numpy.linalg").attr("LinAlgError"));
   error.attr("__module__") = "hsdc";
@@ -97,8 +95,7 @@ PYBIND11_MODULE(_core, module) {
   bind_hodlr<Complex>(module);
   bind_sdc<double>(module);
   bind_sdc<Complex>(module);
-  bind_secular<double>(module);
-  bind_secular<Complex>(module);
+  bind_secular(module);
   module.def("gemm_flops", [] { return gemm_flops; });
   module.def("band_with_spectrum", threaded(&band_with_spectrum));
 }

@@ -1,12 +1,10 @@
 // The bindings for real matrices. They share most of their templates, so they are one unit.
 #include "hodlr.hpp"
 #include "sdc.hpp"
-#include "secular.hpp"
 
 namespace hsdc::bindings {
 
 template void bind_hodlr<double>(py::module_&);
 template void bind_sdc<double>(py::module_&);
-template void bind_secular<double>(py::module_&);
 
 }  // namespace hsdc::bindings

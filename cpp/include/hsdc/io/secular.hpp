@@ -7,89 +7,226 @@
 namespace hsdc::io {
 namespace detail {
 
+using secular::Position;
+
+/// An archive of version 1 starts with the order of its expansions instead, which is at least 4.
+inline constexpr Index secular_version = 2;
+
+inline std::vector<Position> read_permutation(Reader& in, Index n) {
+  std::vector<Position> places = in.indices<Position>(n);
+  Reader::expect(length(places) == n && are_distinct(places), "a permutation is broken");
+  return places;
+}
+
+inline std::vector<secular::PlaneRotation> read_rotations(Reader& in, Index n) {
+  std::vector<secular::PlaneRotation> rotations;
+  const auto position = [&] { return static_cast<Position>(in.integer(0, n - 1)); };
+  for (Index count = in.integer(0, n); count > 0; --count) {
+    const secular::PlaneRotation g{position(), position(), in.number(), in.number()};
+    Reader::expect(g.i != g.j && std::abs(g.c * g.c + g.s * g.s - 1) < 1e-8,
+                   "a rotation is broken");
+    rotations.push_back(g);
+  }
+  return rotations;
+}
+
+inline void check_interlacing(const secular::Interlacing& found) {
+  for (Index i = 0; i < found.size(); ++i) {
+    const auto above = [&](double edge) { return (found.origin(i) - edge) + found.offsets(i); };
+    Reader::expect(above(found.edges(i)) > 0 && above(found.edges(i + 1)) < 0,
+                   "the roots do not interlace the poles");
+  }
+}
+
+inline void write_cauchy(Writer& out, const secular::Cauchy& c) {
+  out.indices(c.positions);
+  if (c.size() == 0) return;
+  const bool stiff = c.stiff < secular::infinity;
+  out.integer(int{c.bordered} + int{stiff});
+  if (stiff) out.number(c.stiff);
+  out.integer(c.interlacing.small);
+  for (const RealVector* part : {&c.interlacing.edges, &c.interlacing.offsets, &c.z, &c.scale}) {
+    out.matrix(*part);
+  }
+}
+
+inline secular::Cauchy read_cauchy(Reader& in, Index n) {
+  secular::Cauchy c{in.indices<Position>(n)};
+  const Index m = c.size();
+  if (m == 0) return c;
+  std::vector<Position> sorted = c.positions;
+  std::ranges::sort(sorted);
+  Reader::expect(std::ranges::adjacent_find(sorted) == sorted.end(), "a column is used twice");
+  const Index kind = in.integer(0, 2);
+  c.bordered = kind > 0;
+  if (kind == 2) c.stiff = in.number();
+  Reader::expect(c.stiff > 0, "a bound on the poles is broken");
+  const Index small = in.integer(-1, m - 1);
+  c.interlacing = {in.matrix<double>(m + 1, 1), in.matrix<double>(m, 1), small};
+  check_interlacing(c.interlacing);
+  c.z = in.matrix<double>(m, 1);
+  c.scale = in.matrix<double>(m, 1);
+  return c;
+}
+
+template <class S>
+void write_entries(Writer& out, const secular::Entries<S>& entries) {
+  out.indices(entries.positions);
+  out.matrix(Matrix<S>(Eigen::Map<const Matrix<S>>(entries.values.data(), entries.size(), 1)));
+}
+
+template <class S>
+secular::Entries<S> read_entries(Reader& in, Index n) {
+  secular::Entries<S> entries{in.indices<Position>(n)};
+  const Matrix<S> values = in.matrix<S>(entries.size(), 1);
+  entries.values.assign(values.data(), values.data() + values.size());
+  return entries;
+}
+
 template <class S>
 void write_update(Writer& out, const secular::Update<S>& update) {
-  if constexpr (is_complex<S>) out.matrix(update.phases);
-  out.indices(update.deflation.order);
-  out.integer(length(update.deflation.rotations));
-  for (const secular::PlaneRotation& g : update.deflation.rotations) {
+  out.integer(update.tip);
+  if (update.tip >= 0) {
+    write_entries(out, update.coupling);
+    out.number(update.tip_scale);
+  }
+  if constexpr (is_complex<S>) write_entries(out, update.phases);
+  out.integer(length(update.rotations));
+  for (const secular::PlaneRotation& g : update.rotations) {
     out.integer(g.i);
     out.integer(g.j);
     out.number(g.c);
     out.number(g.s);
   }
-  out.integer(update.deflation.active);
-  if (update.deflation.active == 0) return;
-  out.matrix(update.interlacing.edges);
-  out.matrix(update.interlacing.offsets);
-  out.matrix(update.z);
-  out.matrix(update.scale);
+  write_cauchy(out, update.cauchy);
 }
 
 template <class S>
 secular::Update<S> read_update(Reader& in, Index n) {
-  secular::Update<S> update;
-  if constexpr (is_complex<S>) update.phases = in.matrix<S>(1, n);
-  secular::Deflation& deflation = update.deflation;
-  deflation.order = in.indices<secular::Position>(n);
-  Reader::expect(length(deflation.order) == n && are_distinct(deflation.order),
-                 "a permutation is broken");
-  const auto position = [&] { return static_cast<secular::Position>(in.integer(0, n - 1)); };
-  for (Index count = in.integer(0, n); count > 0; --count) {
-    const secular::PlaneRotation g{position(), position(), in.number(), in.number()};
-    Reader::expect(g.i != g.j && std::abs(g.c * g.c + g.s * g.s - 1) < 1e-8,
-                   "a rotation is broken");
-    deflation.rotations.push_back(g);
+  secular::Update<S> update{.tip = static_cast<Position>(in.integer(-1, n - 1))};
+  if (update.tip >= 0) {
+    update.coupling = read_entries<S>(in, update.tip);
+    update.tip_scale = in.number();
+    Reader::expect(std::isfinite(update.tip_scale), "an entry is not finite");
   }
-  const Index m = deflation.active = in.integer(0, n);
-  if (m == 0) return update;
-  update.interlacing = {in.matrix<double>(m + 1, 1), in.matrix<double>(m, 1)};
-  const auto& [edges, offsets] = update.interlacing;
-  Reader::expect((offsets.array() != 0).all() &&
-                     (offsets.array().abs() < (edges.tail(m) - edges.head(m)).array()).all(),
-                 "the roots do not interlace the poles");
-  update.z = in.matrix<double>(1, m);
-  update.scale = in.matrix<double>(1, m);
+  if constexpr (is_complex<S>) update.phases = read_entries<S>(in, n);
+  update.rotations = read_rotations(in, n);
+  update.cauchy = read_cauchy(in, n);
   return update;
 }
 
 template <class S>
 void write_tree(Writer& out, const secular::MergeTree<S>& tree) {
-  out.integer(tree.children.empty() ? 0 : 1);
-  if (tree.children.empty()) return out.matrix(tree.dense);
+  out.integer(tree.is_dense() ? 0 : 1);
+  if (tree.is_dense()) return out.matrix(tree.dense);
+  out.integer(length(tree.children));
   for (const auto& child : tree.children) write_tree(out, child);
+  out.integer(tree.size - tree.inner_size());
   out.integer(length(tree.updates));
   for (const auto& update : tree.updates) write_update(out, update);
 }
 
 template <class S>
-void read_tree(Reader& in, secular::MergeTree<S>& tree) {
-  if (in.integer(0, 1) == 0) {
-    tree.dense = in.matrix<S>();
-    tree.size = tree.dense.rows();
-    Reader::expect(tree.dense.cols() == tree.size, "a dense factor is not square");
-    return;
+secular::MergeTree<S> read_leaf(Reader& in) {
+  secular::MergeTree<S> tree{.dense = in.matrix<S>()};
+  tree.size = tree.dense.rows();
+  Reader::expect(tree.dense.cols() == tree.size, "a dense factor is not square");
+  return tree;
+}
+
+template <class S>
+void adopt(secular::MergeTree<S>& parent, secular::MergeTree<S> child) {
+  child.first = parent.size;
+  parent.size += child.size;
+  Reader::expect(parent.size <= Reader::largest_size, "a tree is too large");
+  parent.children.push_back(std::move(child));
+}
+
+template <class S>
+secular::MergeTree<S> read_tree(Reader& in) {
+  if (in.integer(0, 1) == 0) return read_leaf<S>(in);
+  secular::MergeTree<S> tree;
+  for (Index count = in.integer(); count > 0; --count) {
+    in.nested([&] { adopt(tree, read_tree<S>(in)); });
   }
-  tree.children.resize(2);
-  for (auto& child : tree.children) in.nested([&] { read_tree(in, child); });
-  tree.size = tree.children[0].size + tree.children[1].size;
+  tree.size += in.integer(0, Reader::largest_size - tree.size);
   for (Index count = in.integer(); count > 0; --count) {
     tree.updates.push_back(read_update<S>(in, tree.size));
   }
+  return tree;
+}
+
+/// In version 1, each update moved its columns. `places` follows where they stay instead.
+template <class S>
+secular::Update<S> read_moving_update(Reader& in, std::vector<Position>& places) {
+  const Index n = length(places);
+  secular::Update<S> update;
+  if constexpr (is_complex<S>) {
+    const Matrix<S> phases = in.matrix<S>(1, n);
+    update.phases = {places, {phases.data(), phases.data() + n}};
+  }
+  std::vector<Position> moved = read_permutation(in, n);
+  update.rotations = read_rotations(in, n);
+  for (secular::PlaneRotation& g : update.rotations) g = {places[g.i], places[g.j], g.c, g.s};
+  for (Position& from : moved) from = places[from];
+  places = std::move(moved);
+  const Index m = in.integer(0, n);
+  if (m == 0) return update;
+  update.cauchy = {{places.begin(), places.begin() + m},
+                   {in.matrix<double>(m + 1, 1), in.matrix<double>(m, 1)},
+                   in.matrix<double>(1, m).transpose(),
+                   in.matrix<double>(1, m).transpose()};
+  check_interlacing(update.cauchy.interlacing);
+  return update;
+}
+
+template <class S>
+secular::MergeTree<S> read_moving_tree(Reader& in, std::vector<Position>& places) {
+  secular::MergeTree<S> tree;
+  if (in.integer(0, 1) == 0) {
+    tree = read_leaf<S>(in);
+    places = secular::places_in_order(tree.size);
+    return tree;
+  }
+  for (int i = 0; i < 2; ++i) {
+    std::vector<Position> own;
+    in.nested([&] { adopt(tree, read_moving_tree<S>(in, own)); });
+    for (const Position place : own) places.push_back(place + tree.children[i].first);
+  }
+  for (Index count = in.integer(); count > 0; --count) {
+    tree.updates.push_back(read_moving_update<S>(in, places));
+  }
+  return tree;
 }
 
 }  // namespace detail
 
 template <class S>
 void write(Writer& out, const secular::Factors<S>& factors) {
-  out.integer(factors.order);
+  out.integer(detail::secular_version);
   detail::write_tree(out, factors.tree);
+  out.indices(factors.row_places);
+  out.indices(factors.column_places);
+  out.matrix(factors.row_scales);
 }
 
 template <class S>
 void read(Reader& in, secular::Factors<S>& factors) {
-  factors.order = static_cast<int>(in.integer(4, secular::largest_order));
-  detail::read_tree(in, factors.tree);
+  factors = {};
+  const Index version = in.integer(detail::secular_version, 24);
+  if (version >= 4) {
+    factors.tree = detail::read_moving_tree<S>(in, factors.column_places);
+    factors.row_places = secular::places_in_order(factors.size());
+    return;
+  }
+  Reader::expect(version == detail::secular_version, "the version of the factors is unknown");
+  factors.tree = detail::read_tree<S>(in);
+  factors.row_places = detail::read_permutation(in, factors.size());
+  factors.column_places = detail::read_permutation(in, factors.size());
+  const Matrix<double> scales = in.matrix<double>();
+  Reader::expect(scales.cols() == 1 && (scales.rows() == 0 || scales.rows() == factors.size()),
+                 "a block has the wrong shape");
+  factors.row_scales = scales;
 }
 
 }  // namespace hsdc::io

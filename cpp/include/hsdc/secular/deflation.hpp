@@ -1,92 +1,104 @@
-// Deflation: the eigenpairs of D + z zᵀ that are known without the secular equation.
+// Deflation: the eigenpairs of an update that are known without the secular equation.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
-#include <numeric>
 #include <vector>
 
-#include "hsdc/core/types.hpp"
+#include "hsdc/secular/roots.hpp"
 
 namespace hsdc::secular {
 
-using Position = std::int32_t;
+/// An eigenvalue, and the column of its vector.
+struct Pole {
+  double value;
+  Position position;
 
-/// (xᵢ, xⱼ) ← (c xᵢ − s xⱼ, s xᵢ + c xⱼ)
-struct PlaneRotation {
-  Position i;
-  Position j;
-  double c;
-  double s;
+  bool operator<(const Pole& other) const { return value < other.value; }
 };
 
-struct Deflation {
-  std::vector<PlaneRotation> rotations;
-  std::vector<Position> order;  ///< the active positions by ascending pole, then the deflated ones
-  Index active = 0;
-};
+using Poles = std::vector<Pole>;
 
-namespace detail {
+/// What may be neglected. An entry is judged against the two diagonal entries that it couples, not
+/// against the norm, so that a huge eigenvalue does not erase the small ones.
+struct Tolerance {
+  double share;  ///< of the tolerance, for each kind of error in each update; 0 for rounding level
+  double floor;  ///< No eigenvalue counts as smaller than this.
 
-/// Merge sort that costs one pass for each ascending run. The values come as a few such runs.
-inline void sort_runs(Position* begin, Position* end, const RealVector& values) {
-  const auto before = [&](Position i, Position j) { return values(i) < values(j); };
-  if (std::is_sorted(begin, end, before)) return;
-  Position* middle = begin + (end - begin) / 2;
-  sort_runs(begin, middle, values);
-  sort_runs(middle, end, values);
-  std::inplace_merge(begin, middle, end, before);
-}
-
-}  // namespace detail
-
-/// Drops negligible entries of z, and rotates the weight of nearly equal poles onto one of them.
-/// Changes `d` and `z` to match. The matrix, of norm about 1, moves by about `threshold`.
-inline Deflation deflate(RealVector& d, RealVector& z, double threshold) {
-  const Index m = d.size();
-  std::vector<Position> sorted(m);
-  std::iota(sorted.begin(), sorted.end(), 0);
-  detail::sort_runs(sorted.data(), sorted.data() + m, d);
-
-  // Dropped entries add up in squares: over all of z, and along each chain of rotations.
-  const double rounding = machine_epsilon / 2;
-  const double small_z =
-      std::max(threshold / std::sqrt(static_cast<double>(m)), rounding) / z.norm();
-  double chain = 0;
-  Deflation result;
-  result.order.reserve(m);
-  std::vector<Position> deflated;
-  for (const Position j : sorted) {
-    if (!(std::abs(z(j)) > small_z)) {
-      deflated.push_back(j);
-      continue;
-    }
-    if (!result.order.empty()) {
-      const Position i = result.order.back();
-      const double square = z(i) * z(i) + z(j) * z(j);
-      const double gap = d(j) - d(i);
-      const double dropped = std::abs(gap * z(i) * z(j)) / square;
-      chain += dropped * dropped;
-      if (dropped <= rounding || chain <= threshold * threshold) {
-        const double norm = std::sqrt(square);
-        const double s = z(i) / norm;
-        result.rotations.push_back({i, j, z(j) / norm, s});
-        const double lower = d(i);
-        d(i) += s * s * gap;
-        d(j) = std::max(d(j) - s * s * gap, lower);
-        z(j) = norm;
-        deflated.push_back(i);
-        result.order.back() = j;
-        continue;
-      }
-    }
-    chain = 0;
-    result.order.push_back(j);
+  double size(double value) const { return std::max(std::abs(value), floor); }
+  /// For each of `count` entries, which add up in squares.
+  double each(Index count) const {
+    return std::max(share / std::sqrt(static_cast<double>(count)), machine_epsilon);
   }
-  result.active = length(result.order);
-  result.order.insert(result.order.end(), deflated.begin(), deflated.end());
-  return result;
-}
+};
+
+/// Takes the poles in ascending order with their entries of z. Drops negligible entries, and
+/// rotates the weight of nearly equal poles onto one of them.
+class Deflation {
+ public:
+  Poles active;
+  std::vector<double> z;  ///< of the active poles
+  Poles deflated;         ///< ascending
+  std::vector<PlaneRotation> rotations;
+
+  /// z couples each of the `count` poles to a diagonal entry of size `partner`.
+  Deflation(Index count, const Tolerance& tolerance, double partner, double stiff = infinity)
+      : tolerance_(tolerance), small_(std::pow(tolerance.each(count), 2) * partner), stiff_(stiff) {
+    active.reserve(count + 1);
+    z.reserve(count);
+    deflated.reserve(count);
+  }
+
+  /// Returns whether the entry counts.
+  bool add(Pole pole, double entry) {
+    if (entry * entry <= small_ * tolerance_.size(pole.value)) {
+      deflated.push_back(pole);
+      return false;
+    }
+    if (active.empty() || !rotate(pole, entry)) {
+      chain_ = 0;
+      active.push_back(pole);
+      z.push_back(entry);
+    }
+    return true;
+  }
+
+ private:
+  int side(double value) const { return int{value > stiff_} - int{value < -stiff_}; }
+
+  bool rotate(Pole pole, double entry) {
+    Pole last = active.back();
+    const double gap = pole.value - last.value;
+    const double square = z.back() * z.back() + entry * entry;
+    const double coupling = std::abs(gap * z.back() * entry);
+    const double unit = square * std::min(tolerance_.size(last.value), tolerance_.size(pole.value));
+    if (coupling > std::max(tolerance_.share, machine_epsilon) * unit) return false;
+    const double dropped = coupling / unit;
+    chain_ += dropped * dropped;
+    if (dropped > machine_epsilon && chain_ > tolerance_.share * tolerance_.share) return false;
+    if (side(last.value) != side(pole.value)) return false;
+
+    const double norm = std::sqrt(square);
+    const double c = entry / norm;
+    const double s = z.back() / norm;
+    rotations.push_back({last.position, pole.position, c, s});
+    // Each new value is taken from the old one that is nearer, and keeps that one's digits.
+    const double shift = std::min(c * c, s * s) * gap;
+    last.value += shift;
+    pole.value -= shift;
+    if (s * s > c * c) std::swap(last.value, pole.value);
+    const bool in_order = deflated.empty() || !(last < deflated.back());
+    deflated.insert(in_order ? deflated.end() : std::upper_bound(deflated.begin(), deflated.end(), last),
+                    last);
+    active.back() = pole;
+    z.back() = norm;
+    return true;
+  }
+
+  Tolerance tolerance_;
+  double small_;
+  double stiff_;
+  double chain_ = 0;  ///< What a chain of rotations drops adds up in squares.
+};
 
 }  // namespace hsdc::secular

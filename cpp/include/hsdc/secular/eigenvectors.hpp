@@ -1,35 +1,71 @@
-// The eigenvector matrix as a tree of rank-one updates.
+// The eigenvector matrix as a tree of updates.
 #pragma once
 
+#include <numeric>
+
+#include "hsdc/dense/products.hpp"
 #include "hsdc/secular/update.hpp"
 
 namespace hsdc::secular {
 
-/// diag(children) · U₁ ⋯ Uₖ, or `dense`. It acts on rows, and skips subtrees where they are zero.
+/// How many vectors of length n go through the tree together. More of them share each tile, and
+/// fewer stay in cache and need less memory.
+template <class S>
+Index panel_height(Index n) {
+  return (n <= 1 << 17 ? 2 : 1) * Block::strip / (is_complex<S> ? 2 : 1);
+}
+
+/// diag(children, I) · U₁ ⋯ Uₖ, or `dense`. It acts on rows, and skips subtrees where they are zero.
 template <class S>
 struct MergeTree {
+  Index first = 0;  ///< its first row and column within its parent
   Index size = 0;
   Matrix<S> dense{};
   std::vector<MergeTree> children{};
   std::vector<Update<S>> updates{};
 
+  bool is_dense() const { return dense.size() > 0; }
+  /// The rows that belong to the children.
+  Index inner_size() const {
+    return children.empty() ? 0 : children.back().first + children.back().size;
+  }
+
   /// x ← x Q
-  void apply(View<S> x, const Expansions& expansions) const {
-    if (x.isZero(0)) return;
-    if (children.empty()) x = product(x, dense);
-    for_children(x, [&](const MergeTree& child, View<S> part) { child.apply(part, expansions); });
-    for (const Update<S>& update : updates) update.apply(x, expansions);
+  void apply(const Rows<S>& x, Workspace& workspace) const {
+    if (as_matrix(x).isZero(0)) return;
+    if (is_dense()) as_matrix(x) = product(as_matrix(x), dense);
+    for_children(x.height, [&](const MergeTree& child) { child.apply(x.from(child.first), workspace); });
+    for (const Update<S>& update : updates) update.apply(x, workspace);
   }
 
   /// x ← x Qᴴ
-  void apply_adjoint(View<S> x, const Expansions& expansions) const {
-    if (x.isZero(0)) return;
+  void apply_adjoint(const Rows<S>& x, Workspace& workspace) const {
+    if (as_matrix(x).isZero(0)) return;
     for (auto update = updates.rbegin(); update != updates.rend(); ++update) {
-      update->apply_adjoint(x, expansions);
+      update->apply_adjoint(x, workspace);
     }
-    for_children(
-        x, [&](const MergeTree& child, View<S> part) { child.apply_adjoint(part, expansions); });
-    if (children.empty()) x = product(x, adjoint(dense));
+    for_children(x.height, [&](const MergeTree& child) {
+      child.apply_adjoint(x.from(child.first), workspace);
+    });
+    if (is_dense()) as_matrix(x) = product(as_matrix(x), adjoint(dense));
+  }
+
+  /// Writes Q into `q`, which must be zero, from the leaves up. That costs as much as two levels of
+  /// a product with the identity.
+  void form(const Rows<S>& q, Workspace& workspace) const {
+    if (is_dense()) {
+      for (Index j = 0; j < size; ++j) std::copy_n(&dense(0, j), size, q.column(j));
+      return;
+    }
+    for_children(size, [&](const MergeTree& child) {
+      child.form(q.from(child.first).part(child.first, child.size), workspace);
+    });
+    for (Index j = inner_size(); j < size; ++j) q.column(j)[j] = 1;
+    const Index height = panel_height<S>(size);
+    parallel_for(0, (size + height - 1) / height, [&](Index i) {
+      const Rows<S> panel = q.part(i * height, std::min(height, size - i * height));
+      for (const Update<S>& update : updates) update.apply(panel, workspace);
+    });
   }
 
   Index bytes() const {
@@ -40,38 +76,111 @@ struct MergeTree {
   }
 
  private:
+  auto as_matrix(const Rows<S>& x) const {
+    return Eigen::Map<Matrix<S>, 0, Eigen::OuterStride<>>(x.data, x.height, size, x.stride);
+  }
+
   template <class Body>
-  void for_children(View<S>& x, const Body& body) const {
-    if (children.empty()) return;
-    parallel_if(
-        x.size() >= 1024, [&] { body(children[0], x.leftCols(children[0].size)); },
-        [&] { body(children[1], x.rightCols(children[1].size)); });
+  void for_children(Index height, const Body& body) const {
+    if (height * size >= 1024) {
+      parallel_for(0, length(children), [&](Index i) { body(children[i]); });
+    } else {
+      for (const MergeTree& child : children) body(child);
+    }
   }
 };
 
-/// Q, with the order of the expansions that apply it.
+/// Q: a tree whose rows and columns are permuted, and whose rows are scaled.
 template <class S>
 struct Factors {
   MergeTree<S> tree;
-  int order = largest_order;
+  std::vector<Position> row_places{};     ///< where each row of Q is in the tree
+  std::vector<Position> column_places{};  ///< likewise
+  RealVector row_scales{};                ///< empty for ones
   const Kernels* kernels = &available_kernels().front();
 
   Index size() const { return tree.size; }
-  Index bytes() const { return tree.bytes(); }
+  Index bytes() const {
+    return tree.bytes() + 2 * size() * Index{sizeof(Position)} + bytes_of(row_scales);
+  }
 
   /// x ← Q x
-  void apply(View<S> x) const {
-    Matrix<S> rows = x.adjoint();
-    tree.apply_adjoint(rows, Expansions(order, *kernels));
-    x = rows.adjoint();
-  }
+  void apply(View<S> x) const { multiply(x, false); }
 
   /// x ← Qᴴ x
-  void apply_adjoint(View<S> x) const {
-    Matrix<S> rows = x.adjoint();
-    tree.apply(rows, Expansions(order, *kernels));
-    x = rows.adjoint();
+  void apply_adjoint(View<S> x) const { multiply(x, true); }
+
+  /// Writes Q into `q`, which must be zero.
+  void form(View<S> q) const {
+    const Index n = size();
+    require(q.rows() == n && q.cols() == n, "the array has the wrong shape");
+    std::vector<Position> columns(n);
+    for (Position j = 0; j < n; ++j) columns[column_places[j]] = j;
+    Workspace workspace(*kernels);
+    tree.form({q.data(), n, q.outerStride(), columns.data()}, workspace);
+    if (std::ranges::is_sorted(row_places) && row_scales.size() == 0) return;
+    constexpr Index group = 64;
+    parallel_for(0, (n + group - 1) / group, [&](Index g) {
+      Eigen::Vector<S, Eigen::Dynamic> column;
+      for (Index j = g * group; j < std::min(n, (g + 1) * group); ++j) {
+        column = q.col(j);
+        for (Index i = 0; i < n; ++i) q(i, j) = column(row_places[i]);
+        if (row_scales.size() > 0) q.col(j).array() *= row_scales.array();
+      }
+    });
+  }
+
+ private:
+  void multiply(View<S>& x, bool adjoint) const {
+    Workspace workspace(*kernels);
+    const Index most = panel_height<S>(size());
+    const auto multiply_panel = [&](Index i) {
+      const Index height = std::min(most, x.cols() - i * most);
+      const Scratch memory(workspace, size() * height * (is_complex<S> ? 2 : 1));
+      const Rows<S> rows{reinterpret_cast<S*>(memory.data()), height, height};
+      View<S> panel = x.middleCols(i * most, height);
+      transfer<true>(panel, rows, adjoint);
+      adjoint ? tree.apply(rows, workspace) : tree.apply_adjoint(rows, workspace);
+      transfer<false>(panel, rows, !adjoint);
+    };
+    const Index panels = (x.cols() + most - 1) / most;
+    if (size() <= 8192) return parallel_for(0, panels, multiply_panel);
+    for (Index i = 0; i < panels; ++i) multiply_panel(i);  // Threads share a panel, and its memory.
+  }
+
+  /// Copies xᴴ into `rows` or back, where x is indexed like the rows or like the columns of Q.
+  template <bool Inward>
+  void transfer(View<S>& x, const Rows<S>& rows, bool like_rows) const {
+    using Eigen::numext::conj;
+    constexpr Index chunk = 4096;
+    constexpr Index tile = 16;
+    const Position* places = (like_rows ? row_places : column_places).data();
+    const double* scales = like_rows && row_scales.size() > 0 ? row_scales.data() : nullptr;
+    parallel_for(0, (size() + chunk - 1) / chunk, [&](Index c) {
+      for (Index first = c * chunk; first < std::min(size(), (c + 1) * chunk); first += tile) {
+        const Index end = std::min(first + tile, size());
+        for (Index k = 0; k < rows.height; ++k) {
+          S* const column = &x(0, k);
+          for (Index i = first; i < end; ++i) {
+            S& entry = rows.data[places[i] * rows.stride + k];
+            const double scale = scales != nullptr ? scales[i] : 1;
+            if constexpr (Inward) {
+              entry = conj(column[i]) * scale;
+            } else {
+              column[i] = conj(entry) * scale;
+            }
+          }
+        }
+      }
+    });
   }
 };
+
+/// 0, 1, …, n − 1
+inline std::vector<Position> places_in_order(Index n) {
+  std::vector<Position> places(n);
+  std::iota(places.begin(), places.end(), 0);
+  return places;
+}
 
 }  // namespace hsdc::secular

@@ -1,59 +1,144 @@
 // The vectorised inner loops of the secular engine, chosen at run time for the CPU.
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 
 namespace hsdc::secular {
 
-/// Points origin + offset. Each origin is a pole, and differences are always formed as
-/// (origin − origin) + (offset − offset), so a root that is very near its pole loses no digits.
+using Size = std::ptrdiff_t;
+using Position = std::int32_t;
+
+inline constexpr Size order = 16;        ///< nodes in an expansion
+inline constexpr Size leaf_points = 32;  ///< points in a smallest box
+inline constexpr Size lanes = 8;         ///< Targets come in multiples of this.
+
+constexpr Size round_up(Size count, Size unit) { return (count + unit - 1) / unit * unit; }
+
+/// Points origin + offset. Differences are formed as (origin − origin) + (offset − offset), so a
+/// root that is very near its pole loses no digits. A null `offset` stands for zeros.
 struct Points {
   const double* origin;
   const double* offset;
-  std::ptrdiff_t size;
+  Size size;
 
-  Points part(std::ptrdiff_t begin, std::ptrdiff_t end) const {
-    return {origin + begin, offset + begin, end - begin};
+  Points part(Size begin, Size count) const {
+    return {origin + begin, offset == nullptr ? nullptr : offset + begin, count};
   }
+};
+
+/// An interval that starts at a pole.
+struct Span {
+  double start;
+  double width;
+};
+
+/// Interpolation on [−1, 1] by  Rₖ(x) = weightₖ Πⱼ≠ₖ (x − nodeⱼ) / Πⱼ (1 − bendⱼ x²).
+struct Basis {
+  std::array<double, order> nodes;
+  std::array<double, order> weights;
+  std::array<double, order / 2> bends;
+};
+
+/// `height` numbers for each point, laid out for the kernels. A low block is stored by rows, so
+/// that vectors run over the points. A tall one is stored in strips of rows, point after point.
+struct Block {
+  static constexpr Size strip = 24;
+  static constexpr Size most_rows = 4 * strip;
+
+  double* data;
+  Size height;
+  Size points;  ///< that there is room for
+
+  static constexpr bool is_tall(Size height) { return height >= 12; }
+  static constexpr Size room(Size height, Size points) {
+    return (is_tall(height) ? round_up(height, strip) : height) * points;
+  }
+
+  Block from(Size point) const {
+    return {data + (is_tall(height) ? point * strip : point), height, points};
+  }
+  double& operator()(Size row, Size point) const {
+    return is_tall(height) ? data[(row / strip * points + point) * strip + row % strip]
+                           : data[row * points + point];
+  }
+};
+
+/// Vectors as the rows of a column-major array, whose columns `map` may permute.
+template <class S>
+struct Rows {
+  S* data;
+  Size height;
+  Size stride;
+  const Position* map = nullptr;
+
+  S* column(Size j) const { return data + stride * (map == nullptr ? j : map[j]); }
+  Rows from(Size j) const {
+    return map == nullptr ? Rows{column(j), height, stride} : Rows{data, height, stride, map + j};
+  }
+  Rows part(Size row, Size count) const { return {data + row, count, stride, map}; }
+};
+
+/// Some columns of `Rows`, each with a factor.
+struct Selection {
+  const Position* positions;
+  const double* factors;
+  Size size;
+};
+
+/// (xᵢ, xⱼ) ← (c xᵢ − s xⱼ, s xᵢ + c xⱼ)
+struct PlaneRotation {
+  Position i;
+  Position j;
+  double c;
+  double s;
+};
+
+/// A matrix that takes values at sources to values at targets. One of its strides is 1.
+struct Tile {
+  const double* data;
+  Size sources;
+  Size targets;
+  Size source_stride;
+  Size target_stride;
 };
 
 /// For each target x, sums over the sources s with weights w, where t = 1 / (s − x).
 struct SecularSums {
-  double* value;      ///< Σ w t
-  double* magnitude;  ///< Σ w |t|
-  double* slope;      ///< Σ w t²
-  double* tilt;       ///< Σ w t |t|: the slope from sources to the right, less that from the left
-};
-
-inline constexpr int largest_order = 24;
-
-/// Lagrange interpolation on [−1, 1]: Lₖ(x) = weightₖ Πⱼ≠ₖ (x − nodeⱼ).
-struct Lagrange {
-  const double* nodes;
-  const double* weights;
-  int order;
+  using Row = std::array<double, leaf_points>;
+  Row value;      ///< Σ w t
+  Row magnitude;  ///< Σ w |t|
+  Row slope;      ///< Σ w t²
+  Row tilt;       ///< Σ w t |t|: the slope from sources to the right, less that from the left
 };
 
 /// Below, s runs over the sources and x over the targets.
 struct Kernels {
   const char* name;
-  /// out[x] += Σ charge[s] / (s − x)^power, for power 1 or 2
-  void (*add_cauchy)(Points sources, const double* charge, Points targets, int power, double* out);
-  /// The targets × sources matrix 1 / (s − x).
-  void (*fill_cauchy)(Points sources, Points targets, double* matrix);
-  /// out[x] *= Π (root − x) / (pole − x), where a zero denominator counts as 1
-  void (*multiply_ratios)(Points roots, const double* poles, Points targets, double* out);
+  /// out[x] += Σ charge[s] / (s − x)
+  void (*add_cauchy)(const Points& sources, const double* charge, const Points& targets,
+                     double* out);
+  /// The matrix 1 / (s − x), source after source.
+  void (*fill_cauchy)(const Points& sources, const Points& targets, double* tile);
+  /// The matrix Rₖ(x) on a span, node after node.
+  void (*fill_basis)(const Basis& basis, const Span& span, const Points& targets, double* tile);
+  /// out = in · tile, or with `add`, out += in · tile
+  void (*multiply)(const Block& in, const Tile& tile, const Block& out, bool add);
+  /// out[x] *= Π (root − x) / (pole − x), where a factor that is zero counts as 1
+  void (*multiply_ratios)(const Points& roots, const double* poles, const Points& targets,
+                          double* out);
   /// Adds to the sums of each target.
-  void (*add_secular)(Points sources, const double* weight, Points targets, SecularSums sums);
-  /// The count × order matrix Lₖ(xᵢ).
-  void (*fill_lagrange)(Lagrange basis, const double* x, std::ptrdiff_t count, double* matrix);
-  /// out[i] += Σₖ Lₖ(xᵢ) values[k]
-  void (*interpolate)(Lagrange basis, const double* x, std::ptrdiff_t count, const double* values,
-                      double* out);
-  /// out[k] += Σᵢ Lₖ(xᵢ) charge[i]
-  void (*anterpolate)(Lagrange basis, const double* x, std::ptrdiff_t count, const double* charge,
-                      double* out);
+  void (*add_secular)(const Points& sources, const double* weight, const Points& targets,
+                      SecularSums& sums);
+  /// Fills a leaf of `out` with the columns times their factors, and then with zeros.
+  void (*gather)(const Rows<double>& x, const Selection& columns, const Block& out);
+  /// Sets each column to its factor times the sum of `shift` and its point of `in`.
+  void (*scatter)(const Block& in, const double* shift, const Selection& columns,
+                  const Rows<double>& x);
+  /// Applies the rotations, or undoes them.
+  void (*rotate)(std::span<const PlaneRotation> rotations, bool undo, const Rows<double>& x);
 };
 
 /// The sets that this CPU can run, fastest first. The last is the portable one.

@@ -1,258 +1,203 @@
-// The roots of the secular equation  f(λ) = 1 + Σⱼ wⱼ / (dⱼ − λ),  and Löwner's formula.
+// All roots of a secular equation.
 #pragma once
 
-#include <algorithm>
+#include <optional>
 
-#include "hsdc/secular/multipole.hpp"
+#include "hsdc/secular/interlacing.hpp"
+#include "hsdc/secular/root_search.hpp"
 
 namespace hsdc::secular {
 
-/// Poles, and the roots that interlace them.
-struct Interlacing {
-  RealVector edges;    ///< the poles, ascending, and then a bound above the last root
-  RealVector offsets;  ///< root i is edgesᵢ + offset if that is positive, else edgesᵢ₊₁ + offset
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
-  Index size() const { return offsets.size(); }
-  double origin(Index i) const { return edges(offsets(i) > 0 ? i : i + 1); }
-};
+/// f(λ) = 1 + Σ wⱼ / (dⱼ − λ) for a rank-one update, and λ − tip + Σ wⱼ / (dⱼ − λ) for a border.
+/// A border has one more root, so its first pole is a mere bound, with no weight.
+///
+/// The term of a pole with |dⱼ| > `stiff` is taken less its value at zero, as λ wⱼ / dⱼ (dⱼ − λ).
+/// That value would cancel against the tip, and erase the low roots.
+struct Equation {
+  RealVector edges;  ///< the distinct poles, ascending, and then a bound above the last root
+  RealVector weights;
+  std::optional<double> tip{};
+  double stiff = infinity;
 
-/// An interlacing as the kernels read it.
-class PointSets {
- public:
-  explicit PointSets(const Interlacing& of)
-      : of_(of), origins_(of.size()), zeros_(RealVector::Zero(of.size())) {
-    for (Index i = 0; i < of.size(); ++i) origins_(i) = of.origin(i);
+  /// Sets the bounds, each over twice as far from its pole as the outermost root can be.
+  void enclose() {
+    const Index m = weights.size();
+    double pull = weights.sum();
+    double corner = tip.value_or(0);
+    double rounding = std::abs(corner);
+    for (Index j = 1; j < m && stiff < infinity; ++j) {
+      const double term = std::abs(edges(j)) > stiff ? weights(j) / edges(j) : 0;
+      corner += term;
+      rounding += std::abs(term);
+    }
+    const auto reach = [&](double pole, double beyond) {
+      const double slack = 8 * machine_epsilon * (std::abs(pole) + rounding);
+      return 2.5 * (tip ? std::max(beyond, 0.0) + std::sqrt(pull) : pull) + slack;
+    };
+    edges(m) = edges(m - 1) + reach(edges(m - 1), corner - edges(m - 1));
+    if (tip) edges(0) = edges(1) - reach(edges(1), edges(1) - corner);
   }
-
-  Points poles() const { return {of_.edges.data(), zeros_.data(), of_.size()}; }
-  Points roots() const { return {origins_.data(), of_.offsets.data(), of_.size()}; }
-
- private:
-  const Interlacing& of_;
-  RealVector origins_;
-  RealVector zeros_;
 };
 
 namespace detail {
 
-/// f and its parts at one point.
-struct Evaluation {
-  double value;
-  double magnitude;   ///< the sum of the terms' sizes, which scales the rounding errors
-  double slope;       ///< f′
-  double left_slope;  ///< what near poles to the left add to f′
-  double right_slope;
-};
-
-/// The iteration for one root. It works from the nearer pole, mirrored if need be so that the pole
-/// is at 0, the root at t > 0 and the other pole at `gap`. Each step solves the model
-///     c − s / t + S / (gap − t) = 0
-/// that matches f and f′. Either s is the pole's true weight, or it carries all the slope from its
-/// side; the iteration switches when progress is slow, and keeps a bracket to fall back on.
-class RootSearch {
- public:
-  RootSearch(const RealVector& edges, const Values& weights, Index i)
-      : weights_(&weights), i_(i), gap_(edges(i + 1) - edges(i)), t_(gap_ / 2), upper_(t_) {}
-
-  Index index() const { return i_; }
-  Index pole() const { return mirrored_ ? i_ + 1 : i_; }
-  double offset() const { return mirrored_ ? -t_ : t_; }
-  int steps() const { return steps_; }
-
-  /// Takes f at the current point and moves on. Returns whether the root is found.
-  bool advance(const Evaluation& at, double accuracy) {
-    const bool last = i_ + 1 == weights_->size();
-    if (steps_ == 0) mirrored_ = at.value < 0 && !last;
-    const double f = mirrored_ ? -at.value : at.value;
-    if (std::abs(f) <= 2 * machine_epsilon * at.magnitude) return true;
-    (f > 0 ? upper_ : lower_) = t_;
-    if (steps_ > 1 && f * previous_ > 0 && std::abs(f) > std::abs(previous_) / 10) {
-      true_weight_ = !true_weight_;
-    }
-    previous_ = f;
-
-    const double rest = gap_ - t_;
-    const double side_slope = mirrored_ ? at.right_slope : at.left_slope;
-    const double s = true_weight_ ? (*weights_)(pole()) : side_slope * t_ * t_;
-    const double other_slope = std::max(at.slope - s / (t_ * t_), 0.0);
-    const double other_weight = last ? 0 : (*weights_)(mirrored_ ? i_ : i_ + 1);
-    const double big_s = steps_ == 0 ? other_weight : other_slope * rest * rest;
-    double next = model_root(f + s / t_, s, big_s);
-
-    // The error after a step is about its square over t, the distance to the nearest pole.
-    const double change = std::abs(next - t_);
-    const bool converged = steps_ > 0 && change * change <= accuracy * t_ * t_;
-    const bool inside = next > lower_ && next < upper_;
-    if (converged) {
-      t_ = inside ? next : t_;
-      return true;
-    }
-    if (!inside || (steps_ >= patient_steps && steps_ % 2 == 0)) next = bisect();
-    t_ = next;
-    if (++steps_ > most_steps) throw NumericalError("the secular equation did not converge");
-    return upper_ - lower_ <= 2 * machine_epsilon * upper_;
-  }
-
- private:
-  static constexpr int patient_steps = 10;
-  static constexpr int most_steps = 400;
-
-  /// `others` is the model's value at t without the term of s.
-  double model_root(double others, double s, double big_s) const {
-    const double far_term = big_s / (gap_ - t_);
-    const double g = others * gap_ - far_term * t_;  // c · gap + S, whose two terms would cancel
-    const double root = std::sqrt((g - s) * (g - s) + 4 * s * big_s);
-    return g + s > 0 ? 2 * s * gap_ / (g + s + root) : (g + s - root) / (2 * (others - far_term));
-  }
-
-  /// Offsets range over many decades, so this halves the exponent.
-  double bisect() const {
-    return lower_ > 0 ? std::sqrt(lower_) * std::sqrt(upper_) : upper_ / 256;
-  }
-
-  const Values* weights_;
-  Index i_;
-  double gap_;
-  double t_;
-  double lower_ = 0;
-  double upper_;
-  double previous_ = 0;
-  int steps_ = 0;
-  bool mirrored_ = false;
-  bool true_weight_ = true;
-};
-
-/// Evaluates f at the current points of a leaf's searches.
+/// Evaluates f at points within one leaf. The charges are the weights; with stiff poles, they are
+/// followed by the weights of the others, and by wⱼ / dⱼ of the stiff ones.
 class LeafEquation {
  public:
-  LeafEquation(const Multipole& multipole, const Multipole::Leaf& leaf, const PointCharges& poles)
-      : multipole_(multipole), leaf_(leaf), poles_(poles) {
-    if (leaf.far.size() > 0) far_slope_ = poles.expansions.differentiate(leaf.box.span, leaf.far);
+  LeafEquation(const Equation& equation, const Multipole& multipole, const Multipole::Leaf& leaf,
+               const PointCharges& poles)
+      : equation_(equation), multipole_(multipole), leaf_(leaf), poles_(poles) {
+    far_.setZero();
+    if (leaf.far == nullptr) return;
+    for (Size row = 0; row < rows(); ++row) {
+      nodes_.col(row + 1) = Eigen::Map<const Eigen::Vector<double, order>>(&(*leaf.far)(row, 0));
+    }
+    nodes_.col(0) =
+        Interpolation::get().slopes.lazyProduct(nodes_.col(1)) * (2 / leaf.box.span.width);
   }
 
-  void evaluate(const std::vector<RootSearch>& searches) {
-    const Index count = length(searches);
-    for (Index k = 0; k < count; ++k) {
-      origins_(k) = poles_.points.origin[searches[k].pole()];
-      offsets_(k) = searches[k].offset();
-    }
-    const Points x{origins_.data(), offsets_.data(), count};
-    sums_.topRows(count).setZero();
-    const SecularSums near{&sums_(0, 0), &sums_(0, 1), &sums_(0, 2), &sums_(0, 3)};
-    const Expansions& expansions = poles_.expansions;
-    for (const Box& box : leaf_.near) {
-      expansions.kernels().add_secular(poles_.points.part(box.begin, box.end),
-                                       &poles_.charges(box.begin), x, near);
-    }
-    for (const Box& box : leaf_.expanded) {
-      expansions.kernels().add_secular(expansions.nodes(box.span).points(),
-                                       multipole_.charges(box).data(), x, near);
-    }
-    if (leaf_.far.size() == 0) return;
-    expansions.interpolate(leaf_.box.span, leaf_.far, x,
-                           Eigen::Map<Values>(&sums_(0, 4), 1, count));
-    expansions.interpolate(leaf_.box.span, far_slope_, x,
-                           Eigen::Map<Values>(&sums_(0, 5), 1, count));
+  void set_point(Size k, double origin, double offset) {
+    origins_[k] = origin;
+    offsets_[k] = offset;
   }
 
-  Evaluation at(Index k) const {
-    const auto sums = sums_.row(k);
-    return {1 + sums(0) + sums(4), 1 + std::abs(sums(1)) + std::abs(sums(4)),
-            sums(2) + std::max(sums(5), 0.0), (sums(2) - sums(3)) / 2, (sums(2) + sums(3)) / 2};
+  void evaluate(Size count) {
+    const Points x{origins_.data(), offsets_.data(), round_up(count, lanes)};
+    for (Size k = count; k < x.size; ++k) set_point(k, origins_[0], offsets_[0]);
+    const auto add_secular = leaf_.expansions.kernels().add_secular;
+    for (Size row = 0; row < rows(); ++row) {
+      near_[row] = {};
+      for (const Link& link : leaf_.links) {
+        if (link.kind == Link::Kind::points_to_points) {
+          add_secular(poles_.points.part(link.begin, link.size()), &poles_.charges(row, link.begin),
+                      x, near_[row]);
+        } else if (link.kind == Link::Kind::nodes_to_points) {
+          add_secular(multipole_.nodes(link.box).points(), &multipole_.charges(link.box)(row, 0), x,
+                      near_[row]);
+        }
+      }
+    }
+    if (leaf_.far == nullptr) return;
+    leaf_.expansions.interpolate(leaf_.box.span, {nodes_.data(), rows() + 1, order}, x,
+                                 {far_.data(), rows() + 1, leaf_points});
+  }
+
+  Evaluation at(Size k) const {
+    const double slope = near_[0].slope[k];
+    const double tilt = near_[0].tilt[k];
+    Evaluation f{1, 1, slope + std::max(far_(k, 0), 0.0), (slope - tilt) / 2, (slope + tilt) / 2};
+    if (equation_.tip) {
+      const double distance = origins_[k] - *equation_.tip;
+      f.value = distance + offsets_[k];
+      f.magnitude = std::abs(distance) + std::abs(offsets_[k]);
+      f.slope += 1;
+    }
+    const auto add = [&](Size row, double factor) {
+      f.value += factor * (near_[row].value[k] + far_(k, row + 1));
+      f.magnitude += std::abs(factor) * (near_[row].magnitude[k] + std::abs(far_(k, row + 1)));
+    };
+    add(rows() == 1 ? 0 : 1, 1);
+    if (rows() > 1) add(2, origins_[k] + offsets_[k]);
+    return f;
+  }
+
+  /// Regains the digits of a root that is far smaller than its distance from any pole.
+  double refine(double root, double distance) {
+    for (int step = 0; step < 5; ++step) {
+      set_point(0, 0, root);
+      evaluate(1);
+      const double change = at(0).value / at(0).slope;
+      if (!(std::abs(change) < 1e-6 * distance)) break;
+      root -= change;
+      if (std::abs(change) <= 1e-6 * std::abs(root)) break;
+    }
+    return root;
   }
 
  private:
+  Size rows() const { return poles_.charges.height; }
+
+  const Equation& equation_;
   const Multipole& multipole_;
   const Multipole::Leaf& leaf_;
   const PointCharges& poles_;
-  Values far_slope_;
-  Eigen::Array<double, Expansions::most_points, 1> origins_;
-  Eigen::Array<double, Expansions::most_points, 1> offsets_;
-  /// Columns: the four near sums, the far field and its slope.
-  Eigen::Array<double, Expansions::most_points, 6> sums_;
+  std::array<double, leaf_points> origins_;
+  std::array<double, leaf_points> offsets_;
+  std::array<SecularSums, 3> near_;
+  /// The far field's slope, and then its value for each row of charges.
+  Eigen::Matrix<double, order, 4> nodes_;
+  Eigen::Matrix<double, leaf_points, 4> far_;
 };
 
-/// log Π (λᵢ − x) / (dᵢ − x) is the Cauchy field of a unit density on the intervals (dᵢ, λᵢ), so
-/// the far part of Löwner's product needs no logarithmic kernel and suffers no cancellation.
-struct IntervalCharges {
-  const Expansions& expansions;
-  Points poles;
-  Points roots;
-
-  Values expand(const Box& box) const {
-    return expansions.anterpolate_intervals(box.span, poles.part(box.begin, box.end),
-                                            roots.part(box.begin, box.end));
+/// Finds the roots of one leaf together, and returns the longest iteration.
+inline int search_leaf(const Equation& equation, const Box& box, LeafEquation& f, double accuracy,
+                       Interlacing& found) {
+  const auto& [edges, weights, tip, stiff] = equation;
+  std::array<RootSearch, leaf_points> searches;
+  Size open = 0;
+  for (Index i = box.begin; i < box.end; ++i) {
+    searches[open++] = {i, edges(i + 1) - edges(i), weights(i),
+                        i + 1 < weights.size() ? weights(i + 1) : 0};
   }
-
-  void multiply_ratios(const Box& box, Points targets, double* out) const {
-    expansions.kernels().multiply_ratios(roots.part(box.begin, box.end), poles.origin + box.begin,
-                                         targets, out);
+  int steps = 0;
+  for (; open > 0; ++steps) {
+    for (Size k = 0; k < open; ++k) f.set_point(k, edges(searches[k].pole()), searches[k].offset());
+    f.evaluate(open);
+    const Size count = std::exchange(open, 0);
+    for (Size k = 0; k < count; ++k) {
+      RootSearch& search = searches[k];
+      const bool done = search.advance(f.at(k), accuracy);
+      found.offsets(search.index()) = search.offset();
+      searches[open] = search;
+      open += done ? 0 : 1;
+    }
   }
-
-  void add_field(const Box& box, Points targets, View<double> out) const {
-    Values ratios = Values::Ones(1, targets.size);
-    multiply_ratios(box, targets, ratios.data());
-    out.array() += ratios.array().log();
+  if (edges(box.begin) >= 0 || edges(box.end) <= 0) return steps;
+  const Index i = std::lower_bound(&edges(box.begin), &edges(box.end), 0.0) - edges.data() - 1;
+  const double distance = std::abs(found.offsets(i));
+  if (std::abs(found.root(i)) < distance / 8) {
+    found.offsets(i) = f.refine(found.root(i), distance);
+    found.small = i;
   }
-};
+  return steps;
+}
 
 }  // namespace detail
 
-/// All roots, for distinct ascending poles and a row of positive weights. The far field is computed
-/// once; each iteration costs the near sums and a short polynomial. `accuracy` is relative to each
-/// root's distance from its pole. `most_steps` gets the longest iteration.
-inline Interlacing find_roots(const RealVector& poles, const Values& weights,
-                              const Expansions& expansions, double accuracy, int& most_steps) {
-  const Index m = poles.size();
-  Interlacing found{RealVector(m + 1), RealVector(m)};
-  // The last root is at most Σ w above its pole. Each search starts in the middle of its interval.
-  const double reach = 2.5 * weights.sum() + 4 * machine_epsilon * std::abs(poles(m - 1));
-  found.edges << poles, poles(m - 1) + reach;
-  const RealVector zeros = RealVector::Zero(m);
-  const PointCharges sources{expansions, {found.edges.data(), zeros.data(), m}, weights};
-  std::vector<int> steps(m);
-  Multipole multipole(found.edges, expansions);
-  multipole.run(sources, [&](const Multipole::Leaf& leaf) {
-    detail::LeafEquation equation(multipole, leaf, sources);
-    std::vector<detail::RootSearch> searches;
-    searches.reserve(leaf.box.size());
-    for (Index i = leaf.box.begin; i < leaf.box.end; ++i) {
-      searches.emplace_back(found.edges, weights, i);
-    }
-    while (!searches.empty()) {
-      equation.evaluate(searches);
-      auto open = searches.begin();
-      for (Index k = 0; k < length(searches); ++k) {
-        detail::RootSearch& search = searches[k];
-        if (search.advance(equation.at(k), accuracy)) {
-          found.offsets(search.index()) = search.offset();
-          steps[search.index()] = search.steps() + 1;
-        } else {
-          *open++ = search;
-        }
-      }
-      searches.erase(open, searches.end());
-    }
+/// The far field is computed once; each iteration costs the near sums and a short interpolation.
+/// `accuracy` is relative to each root's distance from its pole. `most_steps` gets the longest
+/// iteration.
+inline Interlacing find_roots(const Equation& equation, const Boxes& boxes, double accuracy,
+                              Workspace& workspace, int& most_steps) {
+  const Index m = equation.weights.size();
+  const Size padded = round_up(m, leaf_points);
+  const Size rows = equation.stiff < infinity ? 3 : 1;
+  const Scratch memory(workspace, (rows + 1) * padded);
+  Eigen::Map<Eigen::ArrayXXd> table(memory.data(), padded, rows + 1);
+  table.bottomRows(padded - m).setZero();
+  table.col(0).tail(padded - m) = equation.edges(m - 1);
+  const auto poles = table.col(0).head(m) = equation.edges.head(m);
+  const auto weights = table.col(1).head(m) = equation.weights;
+  if (rows > 1) {
+    table.col(2).head(m) = (poles.abs() > equation.stiff).select(0, weights);
+    table.col(3).head(m) = (poles.abs() > equation.stiff).select(weights / poles, 0);
+  }
+  const PointCharges sources{{memory.data(), nullptr, padded}, {&table(0, 1), rows, padded}};
+
+  Interlacing found{equation.edges, RealVector(m)};
+  std::vector<int> steps(padded / leaf_points);
+  const Multipole multipole(boxes, rows, workspace);
+  multipole.expand(sources);
+  multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
+    detail::LeafEquation f(equation, multipole, leaf, sources);
+    steps[leaf.box.begin / leaf_points] =
+        detail::search_leaf(equation, leaf.box, f, accuracy, found);
   });
   most_steps = std::max(most_steps, *std::ranges::max_element(steps));
   return found;
-}
-
-/// The weights for which the computed roots are exact:  wⱼ = Πᵢ (λᵢ − dⱼ) / Πᵢ≠ⱼ (dᵢ − dⱼ).
-/// Eigenvectors built on them are orthogonal however close the roots are.
-inline Values loewner_weights(const Interlacing& interlacing, const Expansions& expansions) {
-  const PointSets points(interlacing);
-  const detail::IntervalCharges sources{expansions, points.poles(), points.roots()};
-  Values weights = Values::Zero(1, interlacing.size());
-  Multipole multipole(interlacing.edges, expansions);
-  multipole.run(sources, [&](const Multipole::Leaf& leaf) {
-    const Points x = points.poles().part(leaf.box.begin, leaf.box.end);
-    auto out = weights.middleCols(leaf.box.begin, leaf.box.size());
-    multipole.add_far(leaf, x, out);
-    out = out.array().exp();
-    for (const Box& box : leaf.near) sources.multiply_ratios(box, x, out.data());
-  });
-  return weights;
 }
 
 }  // namespace hsdc::secular

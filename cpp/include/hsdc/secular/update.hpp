@@ -1,146 +1,89 @@
-// One rank-one update:  D + z zᴴ = U Λ Uᴴ,  with U kept as O(m) numbers.
+// The change of eigenvectors that one rank-one update or one border brings.
 #pragma once
 
-#include "hsdc/core/step.hpp"
-#include "hsdc/secular/deflation.hpp"
-#include "hsdc/secular/roots.hpp"
+#include "hsdc/secular/cauchy.hpp"
 
 namespace hsdc::secular {
 
-/// U = diag(phases) · rotations · permutation · diag(C, I),  where Cⱼᵢ = zⱼ scaleᵢ / (dⱼ − λᵢ).
-/// It acts on rows: each row of a block is one vector.
+/// A sparse vector.
+template <class S>
+struct Entries {
+  std::vector<Position> positions{};
+  std::vector<S> values{};
+
+  Index size() const { return length(positions); }
+  Index bytes() const { return size() * Index{sizeof(Position) + sizeof(S)}; }
+  void add(Position position, S value) {
+    positions.push_back(position);
+    values.push_back(value);
+  }
+};
+
+/// U = elimination · phases · rotations · Cauchy. It acts on rows, and leaves the columns of
+/// deflated eigenvalues where they are, so its cost goes with the number of the others.
 template <class S>
 struct Update {
-  Matrix<S> phases{};  ///< one row; empty for a real matrix
-  Deflation deflation{};
-  Interlacing interlacing{};
-  Values z{};
-  Values scale{};
+  /// In a pair, the new row's column becomes (x_tip − Σ couplingⱼ xⱼ) · tip_scale.
+  Position tip = -1;
+  Entries<S> coupling{};
+  double tip_scale = 1;
+  Entries<S> phases{};  ///< empty for a real matrix
+  std::vector<PlaneRotation> rotations{};
+  Cauchy cauchy{};
 
   /// x ← x U
-  void apply(View<S> x, const Expansions& expansions) const {
-    if constexpr (is_complex<S>) x = x * phases.asDiagonal();
-    for (const PlaneRotation& g : deflation.rotations) rotate(x, g, g.s);
-    const Index m = deflation.active;
-    const Index height = reals(x).rows();
-    Values charges(height, m);
-    Values rest(height, x.cols() - m);
-    for_each_entry(x, [&](double& entry, Index row, Index k) {
-      k < m ? charges(row, k) = entry * z(k) : rest(row, k - m) = entry;
-    });
-    reals(x).rightCols(rest.cols()) = rest;
-    if (m == 0) return;
-    const PointSets points(interlacing);
-    reals(x).leftCols(m) = scaled_columns(
-        cauchy_sums(interlacing.edges, {expansions, points.poles(), charges}, points.roots()),
-        scale);
+  void apply(const Rows<S>& x, Workspace& workspace) const {
+    if (x.height == 0) return;
+    if (tip >= 0) {
+      for (Index k = 0; k < coupling.size(); ++k) {
+        subtract(x, tip, coupling.values[k], coupling.positions[k]);
+      }
+      column(x, tip) *= tip_scale;
+    }
+    for (Index k = 0; k < phases.size(); ++k) column(x, phases.positions[k]) *= phases.values[k];
+    workspace.kernels().rotate(rotations, false, reals(x));
+    if (cauchy.size() > 0) CauchyProduct(cauchy, false, workspace).apply(reals(x));
   }
 
   /// x ← x Uᴴ
-  void apply_adjoint(View<S> x, const Expansions& expansions) const {
-    const Index m = deflation.active;
-    const Values rest = reals(x).rightCols(x.cols() - m);
-    Values sums;
-    if (m > 0) {
-      const PointSets points(interlacing);
-      const Values charges = scaled_columns(reals(x).leftCols(m), scale);
-      sums = cauchy_sums(interlacing.edges, {expansions, points.roots(), charges}, points.poles());
+  void apply_adjoint(const Rows<S>& x, Workspace& workspace) const {
+    using Eigen::numext::conj;
+    if (cauchy.size() > 0) CauchyProduct(cauchy, true, workspace).apply(reals(x));
+    workspace.kernels().rotate(rotations, true, reals(x));
+    for (Index k = 0; k < phases.size(); ++k) {
+      column(x, phases.positions[k]) *= conj(phases.values[k]);
     }
-    for_each_entry(x, [&](double& entry, Index row, Index k) {
-      entry = k < m ? -sums(row, k) * z(k) : rest(row, k - m);
-    });
-    for (Index k = length(deflation.rotations) - 1; k >= 0; --k) {
-      rotate(x, deflation.rotations[k], -deflation.rotations[k].s);
+    if (tip < 0) return;
+    column(x, tip) *= tip_scale;
+    for (Index k = 0; k < coupling.size(); ++k) {
+      subtract(x, coupling.positions[k], conj(coupling.values[k]), tip);
     }
-    if constexpr (is_complex<S>) x = x * phases.conjugate().asDiagonal();
   }
 
   Index bytes() const {
-    return bytes_of(phases) + bytes_of(z) + bytes_of(scale) + bytes_of(interlacing.edges) +
-           bytes_of(interlacing.offsets) + length(deflation.order) * Index{sizeof(Position)} +
-           length(deflation.rotations) * Index{sizeof(PlaneRotation)};
+    return Index{sizeof(Update)} + coupling.bytes() + phases.bytes() + cauchy.bytes() +
+           length(rotations) * Index{sizeof(PlaneRotation)};
   }
 
  private:
-  /// Real and imaginary parts as rows of their own: all but the phases is real.
-  static auto reals(View<S>& x) {
-    constexpr Index parts = is_complex<S> ? 2 : 1;
-    return Eigen::Map<Values, 0, Eigen::OuterStride<>>(
-        reinterpret_cast<double*>(x.data()), parts * x.rows(), x.cols(),
-        Eigen::OuterStride<>(parts * x.outerStride()));
+  /// Real and imaginary parts as rows of their own.
+  static Rows<double> reals(const Rows<S>& x) {
+    constexpr Size parts = is_complex<S> ? 2 : 1;
+    return {reinterpret_cast<double*>(x.data), parts * x.height, parts * x.stride, x.map};
   }
 
-  // Blocks often have a single row, where plain loops beat Eigen's column operations many times.
-
-  static void rotate(View<S>& x, const PlaneRotation& g, double s) {
-    for (Index row = 0; row < x.rows(); ++row) {
-      const S first = x(row, g.i);
-      x(row, g.i) = g.c * first - s * x(row, g.j);
-      x(row, g.j) = s * first + g.c * x(row, g.j);
-    }
+  static auto column(const Rows<S>& x, Position j) {
+    return Eigen::Map<Eigen::Vector<S, Eigen::Dynamic>>(x.column(j), x.height);
   }
 
-  static Values scaled_columns(Values x, const Values& factors) {
-    for (Index k = 0; k < x.cols(); ++k) {
-      for (Index row = 0; row < x.rows(); ++row) x(row, k) *= factors(k);
-    }
-    return x;
-  }
-
-  /// Calls `body(entry, row, k)` for the column of `x` that the permutation puts in place k.
-  template <class Body>
-  void for_each_entry(View<S>& x, const Body& body) const {
-    auto entries = reals(x);
-    for (Index k = 0; k < entries.cols(); ++k) {
-      const Index column = deflation.order[k];
-      for (Index row = 0; row < entries.rows(); ++row) body(entries(row, column), row, k);
+  /// On a few rows, a plain loop beats Eigen's many times.
+  static void subtract(const Rows<S>& x, Position to, S factor, Position from) {
+    if (x.height >= 8) {
+      column(x, to) -= factor * column(x, from);
+    } else {
+      for (Size row = 0; row < x.height; ++row) x.column(to)[row] -= factor * x.column(from)[row];
     }
   }
 };
-
-struct UpdateAccuracy {
-  double deflation;  ///< on the scale of the matrix
-  double roots;      ///< relative
-};
-
-/// Overwrites `d` by the eigenvalues of diag(d) + z zᴴ, in the order of U's columns. `row` is zᴴ.
-/// Without `want_vectors`, the result cannot be applied.
-template <class S>
-Update<S> rank_one_update(RealVector& d, const ConstView<S>& row, const Expansions& expansions,
-                          const UpdateAccuracy& accuracy, bool want_vectors, Step& step) {
-  Update<S> update;
-  RealVector z = row.real().transpose();
-  if constexpr (is_complex<S>) {
-    z = row.cwiseAbs().transpose();
-    update.phases = row.unaryExpr([](S entry) {
-      const double size = std::abs(entry);
-      return size > 0 ? std::conj(entry) / size : S{1};
-    });
-  }
-  update.deflation = deflate(d, z, accuracy.deflation);
-  const auto& order = update.deflation.order;
-  const Index m = update.deflation.active;
-  d = RealVector(d(order));
-  step.deflated += d.size() - m;
-  if (m == 0) return update;
-
-  const Values given = z(std::span(order).first(m)).transpose();
-  update.interlacing =
-      find_roots(d.head(m), given.cwiseAbs2(), expansions, accuracy.roots, step.iterations);
-  const Interlacing& found = update.interlacing;
-  for (Index i = 0; i < m; ++i) d(i) = found.origin(i) + found.offsets(i);
-  if (!want_vectors) return update;
-
-  const Values weights = loewner_weights(found, expansions);
-  update.z = weights.array().sqrt() * given.array().sign();
-  const PointSets points(found);
-  update.scale = cauchy_sums(found.edges, {expansions, points.poles(), weights, 2}, points.roots())
-                     .array()
-                     .rsqrt();
-  if (!update.scale.allFinite()) throw NumericalError("the secular equation broke down");
-  // The update is exact for the recomputed z, so this is its backward error.
-  step.errors.residual = std::hypot(step.errors.residual, (update.z - given).norm() * given.norm());
-  return update;
-}
 
 }  // namespace hsdc::secular

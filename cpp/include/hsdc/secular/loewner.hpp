@@ -1,0 +1,83 @@
+// Löwner's formula: the secular function for which the computed roots are exact is
+// Π (λᵢ − x) / (dᵢ − x). Eigenvectors built on it are orthogonal however close the roots are.
+#pragma once
+
+#include "hsdc/secular/interlacing.hpp"
+
+namespace hsdc::secular {
+
+namespace detail {
+
+/// The logarithm of that product is the Cauchy field of a unit density on the intervals (dᵢ, λᵢ),
+/// so its far part needs no logarithmic kernel.
+struct IntervalCharges {
+  Points poles;
+  Points roots;
+
+  void load(const Box& /*box*/) const {}
+
+  void expand(const Expansions& expansions, const Box& box, const Block& out) const {
+    using Charges = Eigen::Vector<double, order>;
+    std::array<double, leaf_points> ones{};
+    std::fill_n(ones.begin(), box.size(), 1.0);
+    const auto at_nodes = [&](const Points& ends) {
+      Charges charges;
+      expansions.anterpolate(box.span, ends.part(box.begin, leaf_points),
+                             {ones.data(), 1, leaf_points}, {charges.data(), 1, order});
+      return charges;
+    };
+    const Charges ends = (at_nodes(roots) - at_nodes(poles)) * (box.span.width / 2);
+    Eigen::Map<Charges>(out.data) = Interpolation::get().integrals.lazyProduct(ends);
+  }
+
+  void multiply_ratios(const Kernels& kernels, const Link& link, const Points& targets,
+                       double* out) const {
+    kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets,
+                            out);
+  }
+
+  void add_field(const Expansions& expansions, const Link& link, const Points& targets,
+                 const Block& out) const {
+    Eigen::Array<double, order, 1> ratios = decltype(ratios)::Ones();
+    multiply_ratios(expansions.kernels(), link, targets, ratios.data());
+    Eigen::Map<decltype(ratios)>(out.data) += ratios.log();
+  }
+};
+
+}  // namespace detail
+
+/// The size of the product at each pole and each root, without the factor that is zero there.
+struct LoewnerProducts {
+  RealVector weights;  ///< wⱼ
+  RealVector slopes;   ///< f′(λᵢ), the squared length of an eigenvector
+};
+
+inline LoewnerProducts loewner_products(const PointSets& points, const Boxes& boxes,
+                                        Workspace& workspace) {
+  const detail::IntervalCharges sources{points.poles(), points.roots()};
+  LoewnerProducts products{RealVector(boxes[0].size()), RealVector(boxes[0].size())};
+  const Multipole multipole(boxes, 1, workspace);
+  multipole.expand(sources);
+  multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
+    const auto multiply = [&](const Points& all, RealVector& result) {
+      const Points x = targets_in(leaf.box, all);
+      Eigen::Map<Eigen::ArrayXd> out(leaf.room.data, x.size);
+      if (boxes.is_direct()) {
+        out.setOnes();
+      } else {
+        multipole.far_field(leaf, x);
+        out = out.exp();
+      }
+      for (const Link& link : leaf.links) {
+        if (link.kind != Link::Kind::points_to_points) continue;
+        sources.multiply_ratios(workspace.kernels(), link, x, out.data());
+      }
+      result.segment(leaf.box.begin, leaf.box.size()) = out.head(leaf.box.size()).abs();
+    };
+    multiply(points.poles(), products.weights);
+    multiply(points.roots(), products.slopes);
+  });
+  return products;
+}
+
+}  // namespace hsdc::secular
