@@ -24,7 +24,8 @@ endif()
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 
-add_library(hsdc STATIC cpp/src/secular/kernels.cpp)
+add_library(hsdc STATIC cpp/src/secular/kernels.cpp cpp/src/secular/cauchy.cpp
+                        cpp/src/secular/modification.cpp)
 add_library(hsdc::hsdc ALIAS hsdc)
 target_compile_features(hsdc PUBLIC cxx_std_20)
 target_include_directories(hsdc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>

@@ -90,7 +90,7 @@ py::class_<Factors> def_factors(py::module_& module, const char* name) {
       .def("apply_in_place", threaded(apply));
 }
 
-/// One row for each step, with the columns that hsdc._info names.
+/// One row for each step, with the columns that hsdc._results.info names.
 Matrix<double> step_table(const std::vector<Step>& steps);
 
 template <class S>

@@ -70,6 +70,7 @@ void bind_settings(py::module_& module) {
       .def_readwrite("defer", &Settings::defer)
       .def("set_window",
            [](Settings& self, Index first, Index end) { self.window = {first, end}; });
+  module.def("smallest_sdc_tol", &sdc::tol_floor);
   // The default leaf size of a band, and n_stop at the rank that its subproblems typically have.
   module.def("typical_sdc_sizes", [](Index bandwidth) {
     return std::pair(sdc::default_leaf_size(bandwidth, true, {}),

@@ -7,9 +7,12 @@ import numpy as np
 from hsdc._base.arrays import Array
 
 lapack_source: str
-vector_kernels: str
+smallest_secular_tol: float
+even_spread: float
 
 def gemm_flops() -> float: ...
+def secular_leaf_size(separator: int) -> int: ...
+def smallest_sdc_tol(adaptive: bool) -> float: ...
 def typical_sdc_sizes(bandwidth: int) -> tuple[int, int]: ...
 def band_with_spectrum(values: Array, bandwidth: int, run: Runtime) -> Array: ...
 
@@ -118,12 +121,45 @@ class ComplexSdcFactors(_Factors): ...
 
 class _SecularFactors(_Factors):
     @classmethod
-    def solve(
-        cls, bands: Array, tol: float, leaf_size: int, want_vectors: bool, run: Runtime
-    ) -> tuple[Array, Self, Array]: ...
+    def solve_hodlr(
+        cls, a: _Hodlr, tol: float, leaf_size: int, want_vectors: bool, run: Runtime
+    ) -> tuple[Array, Self, Array, float]: ...
+    def form_in_place(self, zeros: Array, run: Runtime) -> None: ...
 
 class RealSecularFactors(_SecularFactors): ...
 class ComplexSecularFactors(_SecularFactors): ...
+
+class Workload:
+    roots: float
+    carried: float
+    squares: float
+    front: float
+    separator: int
+    time: float
+    def __init__(
+        self,
+        roots: float,
+        carried: float,
+        cubes: float,
+        squares: float,
+        front: float,
+        separator: int,
+    ) -> None: ...
+
+class _Dissection:
+    work: Workload
+    @classmethod
+    def of_bands(cls, a: Array, b: Array | None, leaf_size: int, run: Runtime) -> Self: ...
+    @classmethod
+    def of_sparse(
+        cls, a: Any, b: Any, graph: Any, order: Array, leaf_size: int, run: Runtime
+    ) -> Self: ...
+    def solve(
+        self, tol: float, want_vectors: bool, run: Runtime
+    ) -> tuple[Array, _SecularFactors, Array, float]: ...
+
+class RealDissection(_Dissection): ...
+class ComplexDissection(_Dissection): ...
 
 class _Subproblem(_Archived):
     first: int

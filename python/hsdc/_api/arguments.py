@@ -7,7 +7,7 @@ from typing import Any
 from hsdc._base.arrays import as_real, check_choice
 from hsdc._base.runtime import checked_workers
 from hsdc._engines.registry import ENGINES, METHODS
-from hsdc._engines.request import Request, Subset
+from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 
 #: The engine that each class of options is for.
 _OWNERS = {engine.OPTIONS: name for name, engine in ENGINES.items() if engine.OPTIONS}
@@ -16,7 +16,7 @@ _OWNERS = {engine.OPTIONS: name for name, engine in ENGINES.items() if engine.OP
 def checked_request(
     subset: Subset,
     eigvals_only: bool,
-    tol: float,
+    tol: float | None,
     method: str,
     options: Any,
     workers: int | None,
@@ -25,7 +25,8 @@ def checked_request(
     method = _checked_method(method, options)
     engines = ENGINES.values() if method == "auto" else [ENGINES[method]]
     floor = min(engine.smallest_tol(options) for engine in engines)
-    if not floor <= as_real(tol, "tol") < 1:
+    given = None if tol is None else as_real(tol, "tol") or None  # 0 is SciPy's word for None.
+    if given is not None and not floor <= given < 1:
         raise ValueError(
             f"tol must be at least {floor:g} and below 1 for method={method!r}, not {tol}"
         )
@@ -34,7 +35,8 @@ def checked_request(
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor()
     workers = checked_workers(workers)
-    return Request(subset, not eigvals_only, float(tol), method, options, workers, executor)
+    accuracy = (DEFAULT_TOL, False) if given is None else (given, True)
+    return Request(subset, not eigvals_only, *accuracy, method, options, workers, executor)
 
 
 def _checked_method(method: str, options: Any) -> str:

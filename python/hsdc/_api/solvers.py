@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import time
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
+from scipy.linalg import LinAlgWarning
 
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import check_choice
@@ -18,8 +20,9 @@ from hsdc._engines.request import Request, Subset
 from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
 from hsdc._matrices.band import Band
-from hsdc._matrices.inputs import as_matrices
+from hsdc._matrices.inputs import as_matrix
 from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal
+from hsdc._matrices.protocol import Matrix
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.info import Info
 from hsdc._results.result import EighResult
@@ -37,7 +40,9 @@ def eigh_banded(
     max_ev: int = 0,
     check_finite: bool = True,
     *,
-    tol: float = 1e-10,
+    b_band: ArrayLike | None = None,
+    type: int = 1,
+    tol: float | None = None,
     method: str = "auto",
     options: Options = None,
     workers: int | None = None,
@@ -63,9 +68,14 @@ def eigh_banded(
         All eigenvalues, those in the interval (lo, hi], or those with indices lo to hi inclusive.
     select_range : (lo, hi), optional
         The range for `select`.
-    tol : float
+    b_band : array_like, optional
+        A positive definite band of any width in the same layout, for A x = λ B x. Then Qᴴ B Q = I.
+    type : {1, 2, 3}
+        With `b_band`: A x = λ B x, A B x = λ x or B A x = λ x.
+    tol : float, optional
         Bounds the errors of the eigenvalues and the residuals, relative to ‖A‖₂, and the loss of
-        orthogonality. It is at least 1e-12 for "sdc", and 1e-13 for the others.
+        orthogonality. It is at least 1e-12 for "sdc", and 1e-13 for the others. By default, or
+        with 0, "sdc" works to 1e-10 and the others to rounding level.
     method : {"auto", "sdc", "secular", "lapack"}
         The engine. "auto" takes the fastest that fits in memory, or the one that `options` is for.
     options : SDCOptions or SecularOptions, optional
@@ -88,9 +98,14 @@ def eigh_banded(
     ValueError, TypeError
         For a wrong argument.
     NumericalError
-        If `tol` cannot be met.
+        If `tol` cannot be met, or B is not positive definite.
     MemoryError
         At once, if the solve cannot fit.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If no `tol` is given, and B is so ill-conditioned that the errors may exceed 1e-10.
 
     Examples
     --------
@@ -103,11 +118,12 @@ def eigh_banded(
     >>> bool(np.allclose(Q @ (Q.T @ x), x))
     True
     """
-    call = _Call("lower band" if lower else "upper band")
+    call = _Call.start_on("lower band" if lower else "upper band", b_band, type)
     band = Band(bands_from_layout(a_band, lower))
+    mass = None if b_band is None else Band(bands_from_layout(b_band, lower, "b_band"))
     subset = Subset.from_select(select, select_range, band.shape[0])
     request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(Problem(band, request.tol), request, progress)
+    return call.run(band, mass, request, progress)
 
 
 def eigh_tridiagonal(
@@ -117,9 +133,11 @@ def eigh_tridiagonal(
     select: str | int = "a",
     select_range: Any = None,
     check_finite: bool = True,
-    tol: float = 1e-10,
+    tol: float | None = None,
     lapack_driver: str = "auto",
     *,
+    b: tuple[ArrayLike, ArrayLike] | None = None,
+    type: int = 1,
     method: str = "auto",
     options: Options = None,
     workers: int | None = None,
@@ -138,6 +156,8 @@ def eigh_tridiagonal(
         The entries above the diagonal.
     lapack_driver : str
         Accepted for compatibility; `method` chooses the engine.
+    b : (d, e), optional
+        The two diagonals of a positive definite matrix, for A x = λ B x.
 
     See `eigh_banded` for the other arguments and the result.
 
@@ -146,14 +166,17 @@ def eigh_tridiagonal(
     >>> eigh_tridiagonal([2, 2], [1], eigvals_only=True)
     array([1., 3.])
     """
-    call = _Call("upper band")
+    call = _Call.start_on("upper band", b, type)
     check_choice(
         lapack_driver, "lapack_driver", ("auto", "stemr", "stebz", "sterf", "stev", "stevd")
     )
     band = Band(bands_from_tridiagonal(d, e))
+    if b is not None and not (isinstance(b, tuple | list) and len(b) == 2):
+        raise TypeError("b must be a pair (d, e) of the second matrix's diagonals")
+    mass = None if b is None else Band(bands_from_tridiagonal(*b, prefix="b's "))
     subset = Subset.from_select(select, select_range, band.shape[0])
     request = checked_request(subset, eigvals_only, tol, method, options, workers, executor)
-    return call.run(Problem(band, request.tol), request, progress)
+    return call.run(band, mass, request, progress)
 
 
 def eigh(
@@ -169,7 +192,7 @@ def eigh(
     subset_by_index: Any = None,
     subset_by_value: Any = None,
     driver: str | None = None,
-    tol: float = 1e-10,
+    tol: float | None = None,
     method: str = "auto",
     options: Options = None,
     workers: int | None = None,
@@ -178,8 +201,8 @@ def eigh(
 ) -> Any:
     """Eigenvalues and eigenvectors of a HODLR, sparse or dense Hermitian matrix, or of a pair.
 
-    This takes the place of `scipy.linalg.eigh`. A sparse matrix is reordered into a band, and its
-    connected components are solved apart.
+    This takes the place of `scipy.linalg.eigh`. A sparse matrix, or an array that is mostly zeros,
+    is ordered by nested dissection.
 
     Parameters
     ----------
@@ -207,11 +230,11 @@ def eigh(
     >>> eigh(ring, eigvals_only=True).round(10)
     array([-2., -1., -1.,  1.,  1.,  2.])
     """
-    check_choice(type, "type", (1, 2, 3))
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
-    call = _Call("lower triangle" if lower else "upper triangle", 0 if b is None else type)
+    call = _Call.start_on("lower triangle" if lower else "upper triangle", b, type)
     request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
-    first, second = as_matrices(a, b, lower, request.tol)
+    first = as_matrix(a, "a", lower, request.tol)
+    second = None if b is None else as_matrix(b, "b", lower, request.tol)
     if subset_by_index is not None and subset_by_value is not None:
         raise ValueError("give subset_by_index or subset_by_value, not both")
     if subset_by_index is not None:
@@ -219,7 +242,7 @@ def eigh(
         request = replace(request, subset=subset)
     if subset_by_value is not None:
         request = replace(request, subset=Subset.by_value(subset_by_value, "subset_by_value"))
-    return call.run(Problem(first, request.tol, second, type), request, progress)
+    return call.run(first, second, request, progress)
 
 
 @dataclass(frozen=True)
@@ -230,16 +253,27 @@ class _Call:
     type: int = 0
     start: float = field(default_factory=time.perf_counter)
 
-    def run(self, problem: Problem, request: Request, progress: bool | Report) -> Any:
+    @classmethod
+    def start_on(cls, layout: str, b: Any, type_: int) -> _Call:
+        check_choice(type_, "type", (1, 2, 3))
+        return cls(layout, 0 if b is None else int(type_))
+
+    def run(self, a: Matrix, b: Matrix | None, request: Request, progress: bool | Report) -> Any:
+        if b is not None and b.shape != a.shape:
+            raise ValueError(f"a and b must have one shape, not {a.shape} and {b.shape}")
+        problem = Problem(a, b if a.shape[0] else None, self.type)
         with reporter(progress) as report:
             if report is not None:
                 request = replace(request, report=report)
             method, spectrum = choice.solve(problem, request)
+        if spectrum.tol > request.tol:
+            warnings.warn(choice.shortfall(spectrum), LinAlgWarning, stacklevel=3)
         columns = request.subset.pick(spectrum.values)
         w = spectrum.values[columns]
         if not request.want_vectors:
             return w
         assert spectrum.factors is not None
         q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates, request.workers)
-        info = Info(method, request.tol, time.perf_counter() - self.start, spectrum.steps)
+        tol = request.tol if request.tol_given else spectrum.tol
+        info = Info(method, tol, time.perf_counter() - self.start, spectrum.steps)
         return EighResult(w, q, info, self.layout, self.type)

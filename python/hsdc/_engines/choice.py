@@ -2,33 +2,55 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from hsdc._base.runtime import available_memory, fits, format_bytes
 from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.problem import Part, Problem
+from hsdc._engines.problem import Part, Problem, check_tol
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
+
+#: On a graded matrix, right low eigenvalues are worth this factor of time, and these seconds.
+_WORTH_FACTOR = 20
+_WORTH_SECONDS = 1
 
 
 def solve(problem: Problem, request: Request) -> tuple[str, Spectrum]:
     """The engine that succeeded, and its result. Only "auto" goes on to another after a failure."""
     costs = _costs(problem, request)
-    ranking = _ranking(costs)
-    if request.is_auto and not problem.pair and len(problem.parts) > 1:
+    best = _best(problem, costs)
+    if request.is_auto and _has_rival_parts(problem):
         mixed = problem.cost_by_parts(_least_cost, request)
-        if _can_run(mixed) and (not ranking or mixed.seconds < costs[ranking[0]].seconds):
+        if _can_run(mixed) and (best is None or mixed.seconds < 0.8 * costs[best].seconds):
             return _solve_apart(problem, request)
-    if not ranking:
+    if best is None:
         raise MemoryError(_shortage(problem, costs))
-    *earlier, last = ranking
-    for name in earlier:
-        with suppress(np.linalg.LinAlgError):
-            return name, ENGINES[name].solve(problem, request)
-    return last, ENGINES[last].solve(problem, request)
+    while True:
+        try:
+            spectrum = ENGINES[best].solve(problem, request)
+        except np.linalg.LinAlgError as error:
+            del costs[best]
+            if "not positive definite" in str(error) or (best := _best(problem, costs)) is None:
+                raise
+        else:
+            check_tol(spectrum.tol, request)
+            return best, spectrum
+
+
+def shortfall(spectrum: Spectrum) -> str:
+    """The warning for a result that is worse than callers expect."""
+    return (
+        f"b is ill-conditioned: errors may reach {spectrum.tol:.1e} of the largest eigenvalue, "
+        "and as much in the eigenvectors' orthogonality"
+    )
+
+
+def _has_rival_parts(problem: Problem) -> bool:
+    """Whether there are components, and none so large that it would choose for all."""
+    if problem.pair:
+        return False
+    return max(part.shape[0] for part in problem.parts) < 0.9 * problem.a.shape[0]
 
 
 def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
@@ -36,7 +58,7 @@ def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
     used: list[tuple[int, str]] = []
 
     def solve_part(part: Matrix, share: Request) -> Spectrum:
-        name, spectrum = solve(Part(part, share.tol), share)
+        name, spectrum = solve(Part(part), share)
         used.append((part.shape[0], name))
         return spectrum
 
@@ -45,8 +67,9 @@ def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
 
 
 def _least_cost(part: Matrix, request: Request) -> Cost:
-    costs = _costs(Part(part, request.tol), request)
-    return costs[(_ranking(costs) or list(costs))[0]]
+    problem = Part(part)
+    costs = _costs(problem, request)
+    return costs[_best(problem, costs) or next(iter(costs))]
 
 
 def _costs(problem: Problem, request: Request) -> dict[str, Cost]:
@@ -57,10 +80,25 @@ def _can_run(cost: Cost) -> bool:
     return not cost.obstacle and fits(cost.memory)
 
 
-def _ranking(costs: dict[str, Cost]) -> list[str]:
-    """The engines that can run, fastest first."""
-    usable = [name for name, cost in costs.items() if _can_run(cost)]
-    return sorted(usable, key=lambda name: costs[name].seconds)
+def _best(problem: Problem, costs: dict[str, Cost]) -> str | None:
+    """The fastest engine that can run and suits the problem. It refines `costs` as it needs to."""
+    is_graded = False
+
+    def rank(name: str) -> tuple[bool, float]:
+        cost = costs[name]
+        if is_graded and cost.is_normwise:
+            return cost.is_last_resort, _WORTH_FACTOR * cost.seconds + _WORTH_SECONDS
+        return cost.is_last_resort, cost.seconds
+
+    while usable := [name for name, cost in costs.items() if _can_run(cost)]:
+        name = min(usable, key=rank)
+        if refine := costs[name].refine:
+            costs[name] = refine()
+        elif len(usable) > 1 and costs[name].is_normwise and not is_graded and problem.is_graded:
+            is_graded = True
+        else:
+            return name
+    return None
 
 
 def _candidates(problem: Problem, request: Request) -> list[str]:
@@ -85,6 +123,7 @@ def _shortage(problem: Problem, costs: dict[str, Cost]) -> str:
     needs = ", ".join(
         f"{format_bytes(cost.memory)} with method={name!r}"
         + (f" (and {cost.obstacle})" if cost.obstacle else "")
+        + (f" ({cost.remark})" if cost.remark else "")
         for name, cost in costs.items()
     )
     widths = [part.bandwidth for part in problem.parts if part.bandwidth is not None]

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
-import scipy.linalg
+
+# These are bound here and now, since users may put hsdc.linalg's functions in their place.
+from scipy.linalg import eig_banded, eigh, eigh_tridiagonal
 
 from hsdc._base.arrays import Array, exponent_of, times_power_of_two
 from hsdc._base.runtime import blas_threads
 from hsdc._core import NumericalError
-from hsdc._engines.outcome import Cost, Spectrum, arithmetic, evd_seconds
-from hsdc._engines.problem import Problem
+from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum, arithmetic, evd_seconds
+from hsdc._engines.problem import Problem, check_scale
+from hsdc._engines.reduction import for_type
 from hsdc._engines.request import Request, Subset
+from hsdc._matrices.definite import cholesky
+from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
-from hsdc._results.factors import DenseFactors
+from hsdc._results.factors import Coordinates, DenseFactors
 from hsdc._results.info import NO_STEPS
 
 OPTIONS = None
@@ -25,7 +33,7 @@ _LARGEST_WORKSPACE = 2**31 - 1
 
 
 def smallest_tol(options: None) -> float:
-    return 1e-13
+    return ROUNDING_LEVEL
 
 
 def accepts(problem: Problem, request: Request) -> bool:
@@ -33,11 +41,51 @@ def accepts(problem: Problem, request: Request) -> bool:
 
 
 def cost(problem: Problem, request: Request) -> Cost:
-    return problem.cost_by_parts(_cost, request)
+    if pair := _dense_pair(problem):
+        n, item = pair.shape[0], pair.dtype.itemsize
+        one, extra = _dense_cost(n, item, False, request), 2 * item * n * n
+        return replace(one, seconds=1.4 * one.seconds, memory=one.memory + extra, is_normwise=True)
+    return replace(problem.cost_by_parts(_cost, request), is_normwise=True)
 
 
 def solve(problem: Problem, request: Request) -> Spectrum:
+    if pair := _dense_pair(problem):
+        spectrum = _solve_pair(pair, request)
+        return replace(spectrum, tol=max(spectrum.tol, problem.conditioning_error()))
     return problem.solve_by_parts(_solve, request)
+
+
+def _dense_pair(problem: Problem) -> Pair | None:
+    """A pair that goes to LAPACK as it is, and not in standard form."""
+    pair = problem.pair
+    if pair is None or not pair.has_entries or (pair.is_sparse and pair.has_diagonal_b):
+        return None
+    return pair
+
+
+def _solve_pair(given: Pair, request: Request) -> Spectrum:
+    scale, pair = given.balanced(exactly=True)
+    check_scale(pair.a, request.tol)
+    exponent = math.frexp(pair.a.magnitude)[1]
+    a, b = times_power_of_two(pair.a.to_dense(), -exponent), pair.b.to_dense()
+    with blas_threads(request.workers):
+        try:
+            found = eigh(
+                a,
+                b,
+                type=min(pair.type, 2),  # The vectors of type 3 are B times those of type 2.
+                eigvals_only=not request.want_vectors,
+                overwrite_a=True,
+                overwrite_b=True,
+                check_finite=False,
+            )
+        except np.linalg.LinAlgError:
+            cholesky(pair.b, False)  # It names the row, if B is the cause.
+            raise
+    if not request.want_vectors:
+        return Spectrum(_unscaled(found, exponent), None, NO_STEPS)
+    back = for_type(Coordinates(scale=scale, mass=pair.b.to_sparse()), pair.type)
+    return replace(_spectrum(_unscaled(found[0], exponent), found[1], request), coordinates=back)
 
 
 def _cost(a: Matrix, request: Request) -> Cost:
@@ -50,9 +98,13 @@ def _cost(a: Matrix, request: Request) -> Cost:
     if b is not None and not request.want_vectors:
         reduction = 0 if b <= 1 else arithmetic(item) * (6e-9 + 7e-10 * b)
         return Cost(n * n * (2e-8 + reduction), 3 * item * (b + 1) * n)
+    return _dense_cost(n, item, _is_real_tridiagonal(a), request)
+
+
+def _dense_cost(n: int, item: int, is_tridiagonal: bool, request: Request) -> Cost:
     if not request.want_vectors:
         return Cost(arithmetic(item) * 5e-11 * n**3 + 4e-8 * n * n, 2 * item * n * n)
-    if _is_real_tridiagonal(a):
+    if is_tridiagonal:
         seconds, squares = 1.2e-11 * n**3 + 3.5e-8 * n * n + 2e-4, 1
     else:
         seconds, squares = evd_seconds(n, item), 2
@@ -66,8 +118,11 @@ def _solve(a: Matrix, request: Request) -> Spectrum:
     with blas_threads(request.workers):
         if _uses_bisection(a, request.subset):
             return _by_bisection(a, request)
-        w, vectors = _full(a, request.want_vectors)
-    # Keep only the columns that were asked for.
+        return _spectrum(*_full(a, request.want_vectors), request)
+
+
+def _spectrum(w: Array, vectors: Array, request: Request) -> Spectrum:
+    """It keeps only the columns that were asked for."""
     if request.want_vectors and not request.subset.is_all(len(w)):
         kept = request.subset.pick(w)
         first = int(kept[0]) if len(kept) else 0
@@ -93,7 +148,7 @@ def _subset_size(a: Matrix, subset: Subset) -> int:
     if bounds[0] == bounds[1]:
         return 0
     # With so loose a tolerance, bisection stops after the counts at both ends.
-    return len(scipy.linalg.eigvalsh_tridiagonal(d, e, "v", bounds, False, 16.0, "stebz"))
+    return len(eigh_tridiagonal(d, e, True, "v", bounds, False, 16.0, "stebz"))
 
 
 def _scaled_bands(a: Matrix) -> tuple[Array, int]:
@@ -123,7 +178,7 @@ def _by_bisection(a: Matrix, request: Request) -> Spectrum:
     )
     w, vectors = np.empty(0), np.empty((len(d), 0))
     if select == "i" or bounds[0] < bounds[1]:
-        found = scipy.linalg.eigh_tridiagonal(
+        found = eigh_tridiagonal(
             d, e, not request.want_vectors, select, bounds, False, lapack_driver="stebz"
         )
         w, vectors = found if request.want_vectors else (found, vectors)
@@ -154,16 +209,16 @@ def _full(a: Matrix, want_vectors: bool) -> tuple[Array, Array]:
     if _is_real_tridiagonal(a):
         d, e, exponent = _scaled_diagonals(a)
         if not want_vectors:
-            w = scipy.linalg.eigvalsh_tridiagonal(d, e, check_finite=False, lapack_driver="sterf")
+            w = eigh_tridiagonal(d, e, True, check_finite=False, lapack_driver="sterf")
             return _unscaled(w, exponent), nothing
-        w, vectors = scipy.linalg.eigh_tridiagonal(d, e, check_finite=False, lapack_driver="stevd")
+        w, vectors = eigh_tridiagonal(d, e, check_finite=False, lapack_driver="stevd")
         return _unscaled(w, exponent), vectors
     if a.bandwidth is not None and not want_vectors:
         bands, exponent = _scaled_bands(a)
-        w = scipy.linalg.eigvals_banded(bands, True, check_finite=False)
+        w = eig_banded(bands, True, True, check_finite=False)
         return _unscaled(w, exponent), nothing
     dense = a.to_dense()
-    found = scipy.linalg.eigh(  # This routine scales the matrix itself.
+    found = eigh(  # This routine scales the matrix itself.
         dense, eigvals_only=not want_vectors, overwrite_a=True, check_finite=False, driver="evd"
     )
     w, vectors = found if want_vectors else (found, nothing)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hsdc._base.arrays import Array
 from hsdc._results.factors import Coordinates, Factors
 
 _IDENTITY = Coordinates()
+
+#: The errors of a backward stable engine, relative to the norm, stay below this.
+ROUNDING_LEVEL = 1e-13
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,14 @@ class Cost:
     kept: float = 0
     #: Why the engine cannot run, whatever the memory.
     obstacle: str = ""
+    #: What explains the memory, for the message if it is short.
+    remark: str = ""
+    #: Whether its errors go with the norm, even where that hides the low eigenvalues.
+    is_normwise: bool = False
+    #: Whether "auto" takes it only if no other engine can run.
+    is_last_resort: bool = False
+    #: If given, the figures are lower bounds, and this takes the time to find the true ones.
+    refine: Callable[[], Cost] | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,8 @@ class Spectrum:
     factors: Factors | None
     steps: Array
     coordinates: Coordinates = _IDENTITY
+    #: The errors that the engine vouches for, in the sense of ``tol``.
+    tol: float = ROUNDING_LEVEL
 
 
 def evd_seconds(n: float, itemsize: int) -> float:

@@ -9,11 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from hsdc._base.arrays import EPS
 from hsdc._base.progress import part_of
 from hsdc._core import NumericalError
 from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.reduction import standard_form
+from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
 from hsdc._engines.request import Request
+from hsdc._matrices.definite import inverse_norm
+from hsdc._matrices.grading import is_graded
 from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
 from hsdc._results.factors import BlockDiagonal, Coordinates
@@ -26,21 +29,38 @@ _SMALLEST_EXPONENT = np.finfo(float).minexp - np.finfo(float).nmant + 2
 class Problem:
     """A matrix or a pair. Work on its standard form is done on demand, and once for all engines."""
 
-    def __init__(self, a: Matrix, tol: float, b: Matrix | None = None, type_: int = 1) -> None:
+    def __init__(self, a: Matrix, b: Matrix | None = None, type_: int = 1) -> None:
         self.a = a
         #: None for a standard problem.
         self.pair = None if b is None else Pair(a, b, type_)
         #: The pair if there is one, and otherwise `a`.
         self.matrix: Matrix | Pair = self.pair or a
-        self._tol = tol
 
     @cached_property
-    def _standard(self) -> tuple[list[Matrix], Callable[[], Coordinates]]:
+    def stored_form(self) -> StoredForm:
+        """For the engines that take a pair as it is. The entries must be stored."""
+        return stored_form(self.pair) if self.pair else StoredForm(self.a, None, Coordinates())
+
+    @cached_property
+    def is_graded(self) -> bool:
+        """Whether errors that go with the norm may hide the low eigenvalues."""
+        if not self.matrix.has_entries:
+            return False
+        return is_graded(self.pair.balanced()[1].a if self.pair else self.a)
+
+    def conditioning_error(self) -> float:
+        """The errors that rounding brings to a pair with stored entries, whatever the engine."""
+        if self.pair is None or self.pair.has_diagonal_b:
+            return 0
+        return min(EPS / 4 * inverse_norm(self.pair.balanced()[1].b), 1)
+
+    @cached_property
+    def _standard(self) -> tuple[list[Matrix], Callable[[], Way]]:
         if self.pair:
-            reduced, coordinates = standard_form(self.pair, self._tol)
-            return [reduced], coordinates
+            reduced, way = standard_form(self.pair)
+            return [reduced], way
         order, parts = self.a.split()
-        return parts, lambda: Coordinates(order)
+        return parts, lambda: Way(Coordinates(order))
 
     @property
     def parts(self) -> list[Matrix]:
@@ -61,6 +81,7 @@ class Problem:
             kept + max(part.memory - part.kept for part in costs),
             kept,
             next((part.obstacle for part in costs if part.obstacle), ""),
+            is_normwise=any(part.is_normwise for part in costs),
         )
 
     def solve_by_parts(
@@ -70,18 +91,21 @@ class Problem:
 
         One of several parts may reorder its rows, but not transform them otherwise.
         """
-        parts, coordinates = self._standard
+        parts, way = self._standard
         for part in parts:
             check_scale(part, request.tol)
         if len(parts) == 1:
-            return replace(solve(parts[0], request), coordinates=coordinates())
+            coordinates, tol = way()
+            check_tol(tol, request)
+            spectrum = solve(parts[0], request)
+            return replace(spectrum, coordinates=coordinates, tol=max(spectrum.tol, tol))
         spectra, rows = [], []
         for part, share, first in self._shares(request):
             spectra.append(solve(part, share))
             spectra[-1].steps[:, COLUMNS.index("first")] += first
             own = spectra[-1].coordinates.order
             rows.append(first + (np.arange(part.shape[0]) if own is None else own))
-        order = coordinates().order
+        order = way().coordinates.order
         assert order is not None
         factors = tuple(spectrum.factors for spectrum in spectra if spectrum.factors is not None)
         return Spectrum(
@@ -89,6 +113,7 @@ class Problem:
             BlockDiagonal(factors) if request.want_vectors else None,
             np.vstack([spectrum.steps for spectrum in spectra]),
             Coordinates(order[np.concatenate(rows)]),
+            max(spectrum.tol for spectrum in spectra),
         )
 
     def _shares(self, request: Request) -> Iterator[tuple[Matrix, Request, int]]:
@@ -106,8 +131,8 @@ class Part(Problem):
     """One of the `parts` of a problem, as a problem that is not split or reordered again."""
 
     @cached_property
-    def _standard(self) -> tuple[list[Matrix], Callable[[], Coordinates]]:
-        return [self.a], Coordinates
+    def _standard(self) -> tuple[list[Matrix], Callable[[], Way]]:
+        return [self.a], lambda: Way(Coordinates())
 
 
 def check_scale(a: Matrix, tol: float) -> None:
@@ -115,3 +140,8 @@ def check_scale(a: Matrix, tol: float) -> None:
         raise NumericalError(
             "the entries are so small that float64 cannot hold the eigenvalues to tol"
         )
+
+
+def check_tol(reached: float, request: Request) -> None:
+    if request.tol_given and not reached <= request.tol:
+        raise NumericalError(f"the condition number of b allows no tol below {reached:.1e}")

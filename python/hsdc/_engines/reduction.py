@@ -6,10 +6,16 @@ With B = Rᴴ R, the standard matrix C is R⁻ᴴ A R⁻¹ for type 1, and R A R
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import scipy.sparse
 
 from hsdc._base.arrays import Array, estimate_norm
 from hsdc._base.runtime import team
 from hsdc._core import NumericalError
+from hsdc._matrices.band import Band
+from hsdc._matrices.definite import cholesky, not_definite
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.factor import ROUNDING, square_blocks
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -22,24 +28,66 @@ from hsdc._results.factors import Coordinates
 _SHARE = 0.25
 
 
-def standard_form(pair: Pair, tol: float) -> tuple[Matrix, Callable[[], Coordinates]]:
-    """C, and what gives the map from its eigenvectors to the pair's. B is not factored yet."""
+class Way(NamedTuple):
+    """From the eigenvectors of C back to the pair's, and the least tol that it allows."""
+
+    coordinates: Coordinates
+    tol: float = 0
+
+
+class StoredForm(NamedTuple):
+    """A problem of type 1 whose entries are stored, with a diagonal near 1 in `b`, if it has one."""
+
+    a: Matrix
+    b: Matrix | None
+    coordinates: Coordinates
+
+
+def standard_form(pair: Pair) -> tuple[Matrix, Callable[[], Way]]:
+    """C, and what gives the way back. Unless it is diagonal, B is not factored yet."""
+    if pair.is_sparse and pair.has_diagonal_b:
+        c, _, coordinates = stored_form(pair)
+        order, ordered = replace(pair, a=c).ordered()
+        assert coordinates.scale is not None
+        way = Way(replace(coordinates, order=order, scale=coordinates.scale[order]))
+        return ordered.a, lambda: way
+    reduced = _Reduced(pair)
+    return reduced, reduced.way
+
+
+def stored_form(pair: Pair) -> StoredForm:
+    if pair.has_diagonal_b:  # Balancing alone turns B into I.
+        scale, balanced = pair.balanced()
+        a = balanced.a
+        if a.dtype != pair.dtype:
+            a = Sparse(a.to_sparse().astype(pair.dtype))
+        return StoredForm(a, None, for_type(Coordinates(scale=scale), pair.type))
+    scale, pair = pair.balanced(exactly=True)
+    if pair.type == 1:
+        return StoredForm(pair.a, pair.b, Coordinates(scale=scale, mass=pair.b.to_sparse()))
     order, pair = pair.ordered()
-    if pair.is_sparse and pair.b.bandwidth == 0:  # Balancing alone turns B into I.
-        scale, pair = pair.balanced()
-        c = Sparse(pair.a.to_sparse().astype(pair.dtype))
-        return c, lambda: _for_type(Coordinates(order, scale), pair.type)
-    reduced = _Reduced(pair, order, tol)
-    return reduced, reduced.coordinates
+    assert scale is not None
+    r = scipy.sparse.triu(Band(cholesky(pair.b, True, order)).to_sparse(), format="csr")
+    c = (r @ pair.a.to_sparse() @ r.conj().T).astype(pair.dtype) / 2
+    back = Coordinates(
+        order, scale if order is None else scale[order], HODLRMatrix.from_sparse(r, 0)
+    )
+    return StoredForm(Sparse((c + c.conj().T).tocsr()), None, for_type(back, pair.type))
+
+
+def for_type(inverse: Coordinates, type_: int) -> Coordinates:
+    return inverse.dual() if type_ == 3 else inverse
 
 
 class _Reduced(Hierarchical):
     """C in HODLR form, computed when its numbers are first needed."""
 
-    def __init__(self, pair: Pair, order: Array | None, tol: float) -> None:
+    def __init__(self, pair: Pair) -> None:
         Matrix.__init__(self, pair.shape[0], pair.dtype)
-        self._pair, self._order, self._tol = pair, order, tol
-        self._done: tuple[HODLRMatrix, Coordinates] | None = None
+        scale, pair = pair.balanced()
+        order, self._pair = pair.ordered()
+        self._outer = Coordinates(order, scale if scale is None or order is None else scale[order])
+        self._done: tuple[HODLRMatrix, Way] | None = None
 
     @property
     def rank(self) -> int | None:
@@ -50,26 +98,40 @@ class _Reduced(Hierarchical):
     def _hodlr(self) -> HODLRMatrix:
         return self._reduction()[0]
 
-    def coordinates(self) -> Coordinates:
+    def way(self) -> Way:
         return self._reduction()[1]
 
-    def _reduction(self) -> tuple[HODLRMatrix, Coordinates]:
+    def _reduction(self) -> tuple[HODLRMatrix, Way]:
         # Python 3.11's cached_property would make the reductions of all threads take turns.
         if self._done is None:
-            scale, pair = self._pair.balanced()
-            c, r = _reduce(_as_hodlr(pair.a), _as_hodlr(pair.b), pair.type, self._tol)
-            self._done = c, _for_type(Coordinates(self._order, scale, r), pair.type)
+            pair = self._pair
+            a, b = _as_hodlr(pair.a), _as_hodlr(pair.b)
+            r = _factor(b._with_dtype_of(a), self._outer.order)
+            c, error = _reduce(a, b, r, pair.type)
+            self._done = c, Way(for_type(replace(self._outer, r=r), pair.type), error / _SHARE)
         return self._done
 
 
-def _reduce(
-    a: HODLRMatrix, b: HODLRMatrix, type_: int, tol: float
-) -> tuple[HODLRMatrix, HODLRMatrix]:
-    """C and R. Their errors are measured, and refused beyond their share of `tol`."""
+def _factor(b: HODLRMatrix, order: Array | None) -> HODLRMatrix:
+    """On failure, bisection finds the first leading block that is not definite."""
     try:
-        r = b._with_dtype_of(a).cholesky()
+        return b.cholesky()
     except NumericalError:
-        raise NumericalError("b is not positive definite") from None
+        good, bad = 0, b.shape[0]
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        try:
+            b[:middle, :middle].cholesky()
+            good = middle
+        except NumericalError:
+            bad = middle
+    raise not_definite(good if order is None else order[good])
+
+
+def _reduce(
+    a: HODLRMatrix, b: HODLRMatrix, r: HODLRMatrix, type_: int
+) -> tuple[HODLRMatrix, float]:
+    """C, and the measured errors of C and R."""
     a = a._with_dtype_of(r)._on(r._core.partition(), ROUNDING)
     inverse = Coordinates(r=r)
     side = inverse if type_ == 1 else inverse.dual()
@@ -86,17 +148,7 @@ def _reduce(
         size(lambda y: inverse.adjoint(b._times(inverse.forward(y))) - y),
         size(lambda y: side.adjoint(a._times(side.forward(y))) - c._times(y)) / (c._norm or 1),
     )
-    if not error <= _SHARE * tol:
-        condition = b._norm * size(lambda y: inverse.forward(inverse.adjoint(y)))
-        raise NumericalError(
-            f"b has a condition number of about {condition:.1e}, which allows no tol below "
-            f"{error / _SHARE:.1e}"
-        )
-    return c, r
-
-
-def _for_type(inverse: Coordinates, type_: int) -> Coordinates:
-    return inverse.dual() if type_ == 3 else inverse
+    return c, error
 
 
 def _as_hodlr(a: Matrix) -> HODLRMatrix:

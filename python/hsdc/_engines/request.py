@@ -11,6 +11,9 @@ import numpy as np
 from hsdc._base.arrays import Array, as_integer, as_real, check_choice
 from hsdc._base.progress import Report
 
+#: Without a tolerance from the caller, hSDC works to this one, and a worse result gets a warning.
+DEFAULT_TOL = 1e-10
+
 
 @dataclass(frozen=True)
 class Subset:
@@ -83,7 +86,9 @@ def _pair(bounds: Any, name: str) -> tuple[Any, Any]:
 class Request:
     subset: Subset
     want_vectors: bool
+    #: The caller's, or else `DEFAULT_TOL`, and then each engine is as accurate as it cheaply can be.
     tol: float
+    tol_given: bool
     method: str
     #: None, or an instance of the `OPTIONS` of the engine that `method` names.
     options: Any

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from hsdc._base.arrays import Array
 from hsdc._engines.registry import ENGINES
@@ -18,7 +19,7 @@ from hsdc._results.factors import Tree as FactorTree
 from hsdc._results.info import Info, is_step_table
 from hsdc._results.result import EighResult
 
-VERSION = 1
+VERSION = 2
 
 Node = dict[str, Any]
 
@@ -54,6 +55,13 @@ class _Encoder:
         integers, numbers = core.pack()
         return {"integers": self.array(integers), "numbers": self.array(numbers)}
 
+    def sparse(self, csr: Any) -> Node:
+        return {
+            "starts": self.array(csr.indptr.astype(np.int64)),
+            "columns": self.array(csr.indices.astype(np.int64)),
+            "entries": self.array(csr.data),
+        }
+
     def object(self, obj: object) -> Node:
         if isinstance(obj, HODLRMatrix):
             is_complex = obj.dtype.kind == "c"
@@ -73,6 +81,7 @@ class _Encoder:
                 "scale": self.array(t.scale),
                 "r": None if t.r is None else self.object(t.r),
                 "multiplies": t.multiplies,
+                "mass": None if t.mass is None else self.sparse(t.mass),
                 "transposed": obj._transposed,
                 "conjugated": obj._conjugated,
             }
@@ -177,7 +186,25 @@ class _Decoder:
         if r is not None:
             fits = r.shape == (n, n) and r._core.partition().has_square_blocks()
             _expect(fits and np.can_cast(r.dtype, factors.dtype), "'r' does not fit")
-        return Coordinates(order, scale, r, _get(node, "multiplies", bool))
+        mass = None if node.get("mass") is None else self.sparse(node["mass"], n)
+        _expect(
+            mass is None or (r is None and np.can_cast(mass.dtype, factors.dtype)),
+            "'mass' does not fit",
+        )
+        return Coordinates(order, scale, r, _get(node, "multiplies", bool), mass)
+
+    def sparse(self, node: Node, n: int) -> Any:
+        starts, columns = (self.array(node, key, 1, "i8") for key in ("starts", "columns"))
+        entries = self.array(node, "entries", 1, "f8", "c16")
+        _expect(
+            len(starts) == n + 1
+            and starts[0] == 0
+            and starts[-1] == len(columns) == len(entries)
+            and (starts[:-1] <= starts[1:]).all()
+            and ((columns >= 0) & (columns < n)).all(),
+            "a sparse matrix is broken",
+        )
+        return scipy.sparse.csr_array((entries, columns, starts), shape=(n, n))
 
     def eigenvectors(self, node: Node) -> Eigenvectors:
         factors = self.factors(_get(node, "factors", dict))

@@ -26,6 +26,10 @@ class Band(Matrix):
     def bandwidth(self) -> int:
         return len(self._bands) - 1
 
+    @cached_property
+    def nonzeros(self) -> int:
+        return int(2 * np.count_nonzero(self._bands) - np.count_nonzero(self._bands[0]))
+
     @property
     def magnitude(self) -> float:
         return largest_entry(self._bands)
@@ -52,6 +56,12 @@ class Band(Matrix):
 
     def to_sparse(self) -> Any:
         return self._csr
+
+    def scaled(self, scale: Array) -> Band:
+        bands = self._bands * scale
+        for k, band in enumerate(bands):
+            band[: len(scale) - k] *= scale[k:]
+        return Band(bands)
 
     @cached_property
     def _csr(self) -> Any:

@@ -57,3 +57,6 @@ class Dense(Matrix):
 
     def to_sparse(self) -> Any:
         return scipy.sparse.csr_array(self._array)
+
+    def scaled(self, scale: Array) -> Dense:
+        return Dense(self._array * scale * scale[:, None])

@@ -14,9 +14,18 @@ from hsdc._matrices.dense import Dense
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.factor import check_hermitian
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
-from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal, full_from_triangle
+from hsdc._matrices.layouts import (
+    bands_from_layout,
+    bands_from_tridiagonal,
+    full_from_triangle,
+    sparse_from_triangle,
+)
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
+
+#: An array of at least so many rows, with at most this share of nonzero entries, counts as sparse.
+_SMALLEST_SPARSE = 200
+_SPARSE_SHARE = 1 / 16
 
 
 def as_matrix(a: Any, name: str, lower: bool, tol: float) -> Matrix:
@@ -25,18 +34,10 @@ def as_matrix(a: Any, name: str, lower: bool, tol: float) -> Matrix:
         return structured
     array = as_array(a, name, 2)
     check_square(array.shape, name)
-    return Dense(full_from_triangle(check_finite(array, name), lower, name))
-
-
-def as_matrices(a: Any, b: Any, lower: bool, tol: float) -> tuple[Matrix, Matrix | None]:
-    """Both arguments of `eigh`. An empty pair is a standard problem."""
-    first = as_matrix(a, "a", lower, tol)
-    if b is None:
-        return first, None
-    second = as_matrix(b, "b", lower, tol)
-    if second.shape != first.shape:
-        raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
-    return first, (second if first.shape[0] else None)
+    check_finite(array, name)
+    if len(array) >= _SMALLEST_SPARSE and np.count_nonzero(array) <= _SPARSE_SHARE * array.size:
+        return Sparse(sparse_from_triangle(array, lower, name))
+    return Dense(full_from_triangle(array, lower, name))
 
 
 def as_matrix_or_band(a: Any, name: str, lower: bool | None, tol: float) -> Matrix:

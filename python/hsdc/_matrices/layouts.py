@@ -6,7 +6,10 @@ corner.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from hsdc._base.arrays import EPS, Array, as_array, check_finite, finite_array
@@ -39,16 +42,17 @@ def bands_from_layout(a_band: ArrayLike, lower: bool, name: str = "a_band") -> A
     return trimmed(bands)
 
 
-def bands_from_tridiagonal(d: ArrayLike, e: ArrayLike) -> Array:
+def bands_from_tridiagonal(d: ArrayLike, e: ArrayLike, prefix: str = "") -> Array:
     """`e` lies above the diagonal, and its conjugate below."""
-    diagonal, off = finite_array(d, "d", 1), finite_array(e, "e", 1)
+    diagonal, off = finite_array(d, f"{prefix}d", 1), finite_array(e, f"{prefix}e", 1)
     if len(off) != max(len(diagonal) - 1, 0):
         raise ValueError(
-            f"e must be one shorter than d, but has {len(off)} entries to its {len(diagonal)}"
+            f"{prefix}e must be one shorter than d, but has {len(off)} entries to its "
+            f"{len(diagonal)}"
         )
     bands = np.zeros((2, len(diagonal)), np.result_type(diagonal, off))
     bands[0], bands[1, :-1] = diagonal, off.conj()
-    _check_real_diagonal(diagonal, bands, "d")
+    _check_real_diagonal(diagonal, bands, f"{prefix}d")
     return trimmed(bands)
 
 
@@ -58,6 +62,15 @@ def full_from_triangle(a: Array, lower: bool, name: str) -> Array:
     np.fill_diagonal(full, a.diagonal().real)
     _check_real_diagonal(a.diagonal(), a, name)
     return full
+
+
+def sparse_from_triangle(a: Array, lower: bool, name: str) -> Any:
+    _check_real_diagonal(a.diagonal(), a, name)
+    rows, cols = np.nonzero(a.T)[::-1] if a.flags.f_contiguous else np.nonzero(a)
+    inside = rows > cols if lower else rows < cols
+    rows, cols = rows[inside], cols[inside]
+    half = scipy.sparse.csr_array((a[rows, cols], (rows, cols)), shape=a.shape)
+    return (half + half.conj().T + scipy.sparse.diags_array(a.diagonal().real)).tocsr()
 
 
 def _check_real_diagonal(diagonal: Array, entries: Array, name: str) -> None:

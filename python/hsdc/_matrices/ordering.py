@@ -1,4 +1,4 @@
-"""The order of rows that makes a sparse matrix a band."""
+"""Orders for the rows of a sparse matrix: into a narrow band, and by nested dissection."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pymetis
+import scipy.sparse
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import Array
@@ -44,3 +46,22 @@ def band_ordering(a: Any) -> tuple[Array, list[slice]]:
     order = np.lexsort((places, groups))
     cuts = [0, *(np.flatnonzero(np.diff(groups[order])) + 1).tolist(), n]
     return order, [slice(*ends) for ends in pairwise(cuts)]
+
+
+def nested_dissection(graph: Any) -> Array:
+    """METIS's order, in which each separator follows its parts. `graph` is symmetric."""
+    edges = scipy.sparse.csr_array(graph - scipy.sparse.diags_array(graph.diagonal()))
+    edges.eliminate_zeros()
+    edges.sort_indices()
+    degrees = np.diff(edges.indptr)
+    # Dense rows would be in every separator, and make METIS's time quadratic.
+    is_dense = degrees > max(10 * np.sqrt(len(degrees)), 10 * degrees.mean())
+    is_linked = ~is_dense & (edges @ ~is_dense > 0)
+    rows = np.flatnonzero(is_linked)
+    if len(rows):
+        edges = edges if is_linked.all() else edges[rows][:, rows]
+        index = pymetis.zero_copy_dtype()
+        adjacency = pymetis.CSRAdjacency(edges.indptr.astype(index), edges.indices.astype(index))
+        order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=1))
+        rows = rows[np.asarray(order)]
+    return np.concatenate([np.flatnonzero(~is_linked & ~is_dense), rows, np.flatnonzero(is_dense)])

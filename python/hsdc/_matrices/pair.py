@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from hsdc._base.arrays import Array
 from hsdc._core import NumericalError
-from hsdc._matrices.dense import Dense
+from hsdc._matrices.definite import not_definite
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.sparse import Sparse
@@ -48,23 +48,25 @@ class Pair:
         order = band_ordering(abs(a) + abs(b))[0]
         return order, Pair(Sparse(a).reordered(order), Sparse(b).reordered(order), self.type)
 
-    def balanced(self) -> tuple[Array | None, Pair]:
+    @cached_property
+    def has_diagonal_b(self) -> bool:
+        return self.has_entries and self.b.bandwidth == 0
+
+    def balanced(self, exactly: bool = False) -> tuple[Array | None, Pair]:
         """For stored entries, the s that gives diag(s) B diag(s) a unit diagonal; and that pair.
 
         It takes the units of the unknowns out of B's condition number, and keeps the eigenvalues.
+        With `exactly`, s holds powers of two, so that no entry is rounded.
         """
         if not self.has_entries:
             return None, self
         diagonal = self.b.diagonal().real
         if not (diagonal > 0).all():
-            raise NumericalError("b is not positive definite: its diagonal is not positive")
-        scale = 1 / np.sqrt(diagonal)
-        a = _scaled(self.a, scale if self.type == 1 else 1 / scale)
-        return scale, Pair(a, _scaled(self.b, scale), self.type)
-
-
-def _scaled(a: Matrix, scale: Array) -> Matrix:
-    if a.is_sparse:
-        d = scipy.sparse.diags_array(scale)
-        return Sparse((d @ a.to_sparse() @ d).tocsr())
-    return Dense(np.outer(scale, scale) * a.to_dense())
+            row = int(np.argmin(diagonal > 0))
+            raise not_definite(row, f"a diagonal entry of {diagonal[row]:g}")
+        scale = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2)) if exactly else diagonal**-0.5
+        with np.errstate(over="ignore", under="ignore"):
+            a, b = self.a.scaled(scale if self.type == 1 else 1 / scale), self.b.scaled(scale)
+        if np.isinf(a.magnitude):
+            raise NumericalError("an eigenvalue overflows")
+        return scale, Pair(a, b, self.type)

@@ -34,6 +34,11 @@ class Matrix(ABC):
         return self.bandwidth
 
     @property
+    def nonzeros(self) -> int:
+        """The entries that are not known to be zero."""
+        return self.shape[0] ** 2
+
+    @property
     @abstractmethod
     def magnitude(self) -> float:
         """A lower bound on the 2-norm that shows its scale, such as the largest entry."""
@@ -60,6 +65,10 @@ class Matrix(ABC):
     def to_sparse(self) -> Any:
         """A CSR array of both triangles, which must not be changed."""
         raise TypeError("the matrix does not store its entries, so it has no sparse form")
+
+    def scaled(self, scale: Array) -> Matrix:
+        """diag(scale) A diag(scale)"""
+        raise TypeError("the matrix does not store its entries, so they cannot be scaled")
 
     def narrowed(self) -> Matrix:
         """A matrix with the same eigenvalues, whose rows may be reordered into a narrower band."""

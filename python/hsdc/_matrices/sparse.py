@@ -44,6 +44,10 @@ class Sparse(Matrix):
         return int(np.minimum(rows, cols).max(initial=0))
 
     @property
+    def nonzeros(self) -> int:
+        return int(self._csr.nnz)
+
+    @property
     def magnitude(self) -> float:
         return largest_entry(self._csr.data)
 
@@ -71,6 +75,11 @@ class Sparse(Matrix):
 
     def to_sparse(self) -> Any:
         return self._csr
+
+    def scaled(self, scale: Array) -> Sparse:
+        csr = self._csr.copy()
+        csr.data = csr.data * scale[csr.indices] * np.repeat(scale, np.diff(csr.indptr))
+        return Sparse(csr)
 
     def split(self) -> tuple[Array, list[Matrix]]:
         """The connected components, each as a narrow band. Small ones share a block."""

@@ -54,6 +54,15 @@ class Tree:
             self.core.apply_in_place(x, adjoint, run)
         return x
 
+    def formed(self, workers: int) -> Array | None:
+        """The whole of Y, if there is a quicker way to it than products."""
+        if not isinstance(self.core, _core.RealSecularFactors | _core.ComplexSecularFactors):
+            return None
+        y = np.zeros((self.size, self.size), self.dtype, order="F")
+        with team(workers) as run:
+            self.core.form_in_place(y, run)
+        return y
+
 
 @dataclass(frozen=True, eq=False)
 class DenseFactors:
@@ -116,21 +125,29 @@ class Coordinates:
     """The map T from the coordinates of the solved matrix to the caller's: Q = T Y.
 
     ``(T y)[order] = scale * R⁻¹ y``, or with `multiplies` ``scale * Rᴴ y``. Any part may be absent.
+
+    Y is unitary, unless a pair was solved as such. Then there is no R, and Yᴴ M Y = I for the CSR
+    array `mass`, by which `multiplies` multiplies.
     """
 
     order: Array | None = None
     scale: Array | None = None
     r: HODLRMatrix | None = None
     multiplies: bool = False
+    mass: Any = None
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (self.order, self.scale, self.r) if part is not None)
+        mass = () if self.mass is None else (self.mass.data, self.mass.indices, self.mass.indptr)
+        parts = self.order, self.scale, self.r, *mass
+        return sum(part.nbytes for part in parts if part is not None)
 
     def forward(self, y: Array) -> Array:
         """T y"""
         if self.r is not None:
             y = self.r._times(y, True) if self.multiplies else substitute(self.r, y, False)
+        if self.mass is not None and self.multiplies:
+            y = self.mass @ y
         if self.scale is not None:
             y = y * self.scale[:, None]
         if self.order is None:
@@ -144,14 +161,16 @@ class Coordinates:
         x = np.array(x if self.order is None else x[self.order], order="F")
         if self.scale is not None:
             x *= self.scale[:, None]
+        if self.mass is not None and self.multiplies:
+            x = self.mass @ x
         if self.r is not None:
             x = self.r._times(x) if self.multiplies else substitute(self.r, x, False, True)
         return x
 
     def dual(self) -> Coordinates:
-        """T⁻ᴴ"""
+        """The map that takes Y to Q⁻ᴴ."""
         scale = None if self.scale is None else 1 / self.scale
-        return Coordinates(self.order, scale, self.r, not self.multiplies)
+        return Coordinates(self.order, scale, self.r, not self.multiplies, self.mass)
 
 
 def apply_factors(factors: Factors, x: Array, adjoint: bool, workers: int) -> Array:

@@ -23,7 +23,7 @@ class Step:
     kind : str
         "divide": hSDC split the spectrum. "split": it split the rows at a negligible coupling.
         "cluster": the block was diagonal to within the tolerance. "merge": the secular engine
-        joined two blocks.
+        joined blocks.
     depth, first : int
         The level below the root, and the block's first column among the factors.
     size, lower_size : int
@@ -33,7 +33,8 @@ class Step:
     iterations : int
         Steps of the sign iteration, or the most that one secular root took.
     matrix_rank, projector_rank : int
-        Off-diagonal ranks of the block and of its projector.
+        Off-diagonal ranks of the block and of its projector. In a merge, `matrix_rank` counts the
+        updates: the rows of the separator, or the rank of the coupling in a HODLR matrix.
     columns_completed : int
         Basis vectors that Algorithm 4 had to add.
     condition : float
@@ -41,7 +42,7 @@ class Step:
     retries : int
         Shifts that were given up, since their attempt failed its check.
     deflated : int
-        Deflations, over all rank-one updates of a merge.
+        Deflations, over all updates of a merge.
     residual, orthogonality : float
         The step's measured errors; the residual is relative to the whole matrix.
     time : float
@@ -84,7 +85,7 @@ class Info:
     method : str
         The engine: "sdc", "secular" or "lapack". For components solved apart, the largest one's.
     tol : float
-        The tolerance asked for.
+        What the errors stay within: the caller's tolerance, or else the one that was delivered.
     time : float
         Seconds for the whole call.
     """

@@ -61,4 +61,7 @@ struct Settings {
 inline constexpr double smallest_tol = 1e-12;
 inline constexpr double paper_error_factor = 1e3;
 
+/// Unless it is `adaptive`, tol is a truncation threshold, which is that factor below the errors.
+inline double tol_floor(bool adaptive) { return adaptive ? smallest_tol : 1e-15; }
+
 }  // namespace hsdc::sdc

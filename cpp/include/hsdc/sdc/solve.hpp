@@ -12,7 +12,7 @@ namespace detail {
 inline constexpr double reserve = 0.1;
 
 inline Settings with_defaults(Settings settings, Index rank, bool is_band) {
-  const double floor = settings.adaptive ? smallest_tol : 1e-15;
+  const double floor = tol_floor(settings.adaptive);
   require(settings.tol >= floor && settings.tol < 1, "tol must be at least ", floor,
           " and below 1 for hSDC, not ", settings.tol);
   require(settings.leaf_size >= 0 && settings.n_stop >= 0 && settings.oversampling >= 0,

@@ -119,7 +119,7 @@ class Bordering {
       } catch (const NumericalError&) {
         return {};
       }
-      solve_triangular<S>(Side::left, Triangle::upper, adjoint(m), k);
+      solve_triangular<S>(Side::left, Triangle::lower, adjoint(m), k);
       solve_triangular<S>(Side::right, Triangle::upper, operand(m), k);
     }
     auto [values, vectors] = eigh(std::move(k), want_vectors_ || front.outer > 0);

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "hsdc/secular/roots.hpp"
+#include "hsdc/secular/cauchy.hpp"
 
 namespace hsdc::secular {
 

@@ -121,10 +121,10 @@ struct Factors {
     if (std::ranges::is_sorted(row_places) && row_scales.size() == 0) return;
     constexpr Index group = 64;
     parallel_for(0, (n + group - 1) / group, [&](Index g) {
-      Eigen::Vector<S, Eigen::Dynamic> column;
+      std::vector<S> column(n);
       for (Index j = g * group; j < std::min(n, (g + 1) * group); ++j) {
-        column = q.col(j);
-        for (Index i = 0; i < n; ++i) q(i, j) = column(row_places[i]);
+        std::copy_n(&q(0, j), n, column.begin());
+        for (Index i = 0; i < n; ++i) q(i, j) = column[row_places[i]];
         if (row_scales.size() > 0) q.col(j).array() *= row_scales.array();
       }
     });

@@ -1,9 +1,10 @@
 // The two steps of the engine. Each takes a solved problem to a slightly larger or changed one.
 #pragma once
 
+#include <optional>
+
 #include "hsdc/core/step.hpp"
 #include "hsdc/secular/deflation.hpp"
-#include "hsdc/secular/loewner.hpp"
 #include "hsdc/secular/update.hpp"
 
 namespace hsdc::secular {
@@ -18,75 +19,9 @@ struct Context {
 
 namespace detail {
 
-/// Sets z and the scales from the roots, and returns how far z has moved.
-inline double set_vectors(Cauchy& c, const std::vector<double>& given, const Boxes& boxes,
-                          Workspace& workspace) {
-  Interlacing& found = c.interlacing;
-  const Index m = c.size();
-  const Index first = c.bordered ? 1 : 0;
-  RealVector& edges = found.edges;
-  if (c.bordered) {  // A bound far below the root would cost the products digits.
-    const double distance = (edges(1) - found.origin(0)) - found.offsets(0);
-    edges(0) = std::max(edges(0), edges(1) - 2 * distance - 4 * machine_epsilon * std::abs(edges(1)));
-  }
-  const PointSets points(found, workspace);
-  auto [weights, slopes] = loewner_products(points, boxes, workspace);
-  if (c.bordered) {  // The bound is no pole, so its factor comes out again.
-    const Eigen::Map<const Eigen::ArrayXd> origins(points.roots().origin, m);
-    weights.array() *= edges.head(m).array() - edges(0);
-    slopes.array() *= (origins - edges(0)) + found.offsets.array();
-  }
-  c.z = weights.cwiseSqrt();
-  c.scale = slopes.cwiseSqrt().cwiseInverse();
-  if (!c.z.allFinite() || !c.scale.allFinite()) {
-    throw NumericalError("the secular equation broke down");
-  }
-  double moved = 0;
-  for (Index j = first; j < m; ++j) {
-    const double entry = given[j - first];
-    moved += std::pow(c.z(j) - std::abs(entry), 2);
-    c.z(j) = std::copysign(c.z(j), c.bordered ? -entry : entry);
-  }
-  return std::sqrt(moved);
-}
-
 /// Solves the equation of the active poles, and leaves all eigenvalues in `poles`.
-inline Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
-                           Poles& poles, const Context& context) {
-  Poles& active = deflation.active;
-  context.step.deflated += length(deflation.deflated);
-  const bool trivial = active.empty();
-  if (tip) active.insert(active.begin(), *tip);
-  Cauchy c;
-  if (!trivial) {
-    const Index m = length(active);
-    const Eigen::Map<const RealVector> z(deflation.z.data(), length(deflation.z));
-    Equation equation{RealVector(m + 1), RealVector(m), {}, stiff};
-    equation.weights(0) = 0;
-    equation.weights.tail(z.size()) = z.cwiseAbs2();
-    if (tip) equation.tip = tip->value;
-    c = {.positions = std::vector<Position>(m), .bordered = tip.has_value(), .stiff = stiff};
-    for (Index i = 0; i < m; ++i) {
-      equation.edges(i) = active[i].value;
-      c.positions[i] = active[i].position;
-    }
-    equation.enclose();
-    const Boxes boxes(equation.edges);
-    const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
-    c.interlacing = find_roots(equation, boxes, accuracy, context.workspace, context.step.iterations);
-    for (Index i = 0; i < m; ++i) active[i].value = c.interlacing.root(i);
-    if (context.want_vectors) {
-      // The update is exact for the recomputed z, so this is its backward error.
-      const double moved = set_vectors(c, deflation.z, boxes, context.workspace);
-      double& residual = context.step.errors.residual;
-      residual = std::hypot(residual, tip ? moved : moved * z.norm());
-    }
-  }
-  poles.resize(active.size() + deflation.deflated.size());
-  std::merge(active.begin(), active.end(), deflation.deflated.begin(), deflation.deflated.end(),
-             poles.begin());
-  return c;
-}
+Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
+                    Poles& poles, const Context& context);
 
 /// Gives a pole and its entry of z to the deflation; a complex entry leaves its phase behind.
 template <class S>

@@ -89,7 +89,7 @@ Solution<S> solve(const Dissection<S>& problem, const Settings& settings = {}) {
   }();
   Solution<S> solution = detail::conclude(std::move(whole), settings, problem.exponent);
   solution.vectors.row_places = problem.places;
-  solution.vectors.row_scales = problem.scales;
+  if (!problem.scales.isOnes(0)) solution.vectors.row_scales = problem.scales;
   return solution;
 }
 

@@ -42,13 +42,13 @@ struct Update {
     }
     for (Index k = 0; k < phases.size(); ++k) column(x, phases.positions[k]) *= phases.values[k];
     workspace.kernels().rotate(rotations, false, reals(x));
-    if (cauchy.size() > 0) CauchyProduct(cauchy, false, workspace).apply(reals(x));
+    cauchy.multiply(reals(x), false, workspace);
   }
 
   /// x ← x Uᴴ
   void apply_adjoint(const Rows<S>& x, Workspace& workspace) const {
     using Eigen::numext::conj;
-    if (cauchy.size() > 0) CauchyProduct(cauchy, true, workspace).apply(reals(x));
+    cauchy.multiply(reals(x), true, workspace);
     workspace.kernels().rotate(rotations, true, reals(x));
     for (Index k = 0; k < phases.size(); ++k) {
       column(x, phases.positions[k]) *= conj(phases.values[k]);

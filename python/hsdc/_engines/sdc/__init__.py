@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from hsdc import _core
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import Request
@@ -14,8 +17,7 @@ TAKES = "any matrix or pair"
 
 
 def smallest_tol(options: SDCOptions | None) -> float:
-    """Without `adaptive`, tol is a truncation threshold, a thousandth of the errors."""
-    return 1e-12 if options is None or options.adaptive else 1e-15
+    return _core.smallest_sdc_tol(options is None or options.adaptive)
 
 
 def accepts(problem: Problem, request: Request) -> bool:
@@ -26,7 +28,9 @@ def accepts(problem: Problem, request: Request) -> bool:
 
 
 def cost(problem: Problem, request: Request) -> Cost:
-    return problem.cost_by_parts(cost_of, request)
+    """It is less accurate than the others, so it competes only at a tolerance from the caller."""
+    estimate = problem.cost_by_parts(cost_of, request)
+    return replace(estimate, is_normwise=True, is_last_resort=not request.tol_given)
 
 
 def solve(problem: Problem, request: Request) -> Spectrum:

@@ -30,7 +30,7 @@ def spectrum_of(a: Matrix, request: Request) -> Spectrum:
     if request.executor is not None:
         finish(solution, request.executor, request.report)
     values, tree, steps = solution.take()
-    return Spectrum(values, Tree(tree) if request.want_vectors else None, steps)
+    return Spectrum(values, Tree(tree) if request.want_vectors else None, steps, tol=request.tol)
 
 
 def _settings(request: Request) -> _core.SdcSettings:

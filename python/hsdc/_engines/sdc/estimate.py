@@ -21,7 +21,7 @@ _DENSE_WIDTH = 4
 def cost_of(a: Matrix, request: Request) -> Cost:
     n, item, width = a.shape[0], a.dtype.itemsize, _equivalent_bandwidth(a)
     leaf, stop = _sizes(width, request.options)
-    rank = 35 + 15 * width if width else 0  # of a projector
+    rank = projector_rank(width) if width else 0
     # For each level of the recursion, the entries in one row of its HODLR matrices.
     entries = [_row_entries(n / 2**level, leaf, rank) for level in range(_halvings(n, stop))]
     dense = min(stop, n)  # the order of the blocks that are left to LAPACK
@@ -35,6 +35,11 @@ def cost_of(a: Matrix, request: Request) -> Cost:
     # The scratch peaks in the first step, when little of Q exists.
     peak = max(kept, scratch) + 0.3 * min(kept, scratch) + 3 * item * dense**2
     return Cost(1e-3 + divides + leaves, peak, kept)
+
+
+def projector_rank(bandwidth: float) -> float:
+    """The typical rank of the spectral projector of a band without gaps."""
+    return 35 + 15 * bandwidth
 
 
 def _equivalent_bandwidth(a: Matrix) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hsdc import _core
 from hsdc._base.runtime import require_memory, team
+from hsdc._engines.sdc.estimate import projector_rank
 from hsdc._matrices.band import Band
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -33,7 +34,7 @@ def projector_below(a: Matrix, x: float, tol: float, workers: int) -> HODLRMatri
     n = a.shape[0]
     if n == 0:
         return HODLRMatrix.identity(0, tol, dtype=a.dtype)
-    rank = 35 + (2 * (a.rank or 0) if a.bandwidth is None else 15 * a.bandwidth)
+    rank = round(projector_rank((a.rank or 0) / 7.5 if a.bandwidth is None else a.bandwidth))
     entries = n * min(rank * max(np.log2(n / rank), 1), n)
     require_memory(5 * a.dtype.itemsize * entries, f"A projector of rank about {rank}")
     with team(workers) as run:

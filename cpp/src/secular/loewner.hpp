@@ -2,7 +2,7 @@
 // Π (λᵢ − x) / (dᵢ − x). Eigenvectors built on it are orthogonal however close the roots are.
 #pragma once
 
-#include "hsdc/secular/interlacing.hpp"
+#include "point_sets.hpp"
 
 namespace hsdc::secular {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hsdc/core/tasks.hpp"
-#include "hsdc/secular/boxes.hpp"
+#include "boxes.hpp"
 #include "hsdc/secular/workspace.hpp"
 
 namespace hsdc::secular {

@@ -1,21 +1,12 @@
-// Poles, and the roots between them.
+// Poles and roots, laid out for the kernels.
 #pragma once
 
-#include "hsdc/secular/multipole.hpp"
+#include "hsdc/secular/cauchy.hpp"
+#include "multipole.hpp"
 
 namespace hsdc::secular {
 
-struct Interlacing {
-  RealVector edges;    ///< the poles, ascending, and then a bound above the last root
-  RealVector offsets;  ///< root i is edgesᵢ + offset if that is positive, else edgesᵢ₊₁ + offset
-  Index small = -1;    ///< a root that is much nearer to zero than to a pole, and is its own offset
-
-  Index size() const { return offsets.size(); }
-  double origin(Index i) const { return i == small ? 0 : edges(i + Index{offsets(i) < 0}); }
-  double root(Index i) const { return origin(i) + offsets(i); }
-};
-
-/// An interlacing as the kernels read it: each set repeats its last point to fill a leaf.
+/// Each set repeats its last point to fill a leaf.
 class PointSets {
  public:
   PointSets(const Interlacing& of, Workspace& workspace)

@@ -3,12 +3,10 @@
 
 #include <optional>
 
-#include "hsdc/secular/interlacing.hpp"
-#include "hsdc/secular/root_search.hpp"
+#include "point_sets.hpp"
+#include "root_search.hpp"
 
 namespace hsdc::secular {
-
-inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// f(λ) = 1 + Σ wⱼ / (dⱼ − λ) for a rank-one update, and λ − tip + Σ wⱼ / (dⱼ − λ) for a border.
 /// A border has one more root, so its first pole is a mere bound, with no weight.

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "hsdc/secular/expansions.hpp"
+#include "expansions.hpp"
 
 namespace hsdc::secular {
 

@@ -1,0 +1,68 @@
+"""The secular engine: divide and conquer by borders and rank-one updates."""
+
+from __future__ import annotations
+
+from hsdc import _core
+from hsdc._base.runtime import team
+from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
+from hsdc._engines.problem import Problem, check_scale
+from hsdc._engines.request import Request
+from hsdc._engines.secular import estimate
+from hsdc._engines.secular.dissection import dissect
+from hsdc._engines.secular.options import SecularOptions, leaf_size
+from hsdc._matrices.protocol import Matrix
+from hsdc._results.factors import Tree
+
+__all__ = ["OPTIONS", "TAKES", "SecularOptions", "accepts", "cost", "smallest_tol", "solve"]
+
+OPTIONS = SecularOptions
+TAKES = "any matrix or pair"
+
+
+def smallest_tol(options: SecularOptions | None) -> float:
+    return _core.smallest_secular_tol
+
+
+def accepts(problem: Problem, request: Request) -> bool:
+    """A dense array is no HODLR matrix until a caller says so."""
+    if problem.matrix.has_entries or not request.is_auto:
+        return True
+    return all(part.rank is not None for part in problem.parts)
+
+
+def cost(problem: Problem, request: Request) -> Cost:
+    if not problem.matrix.has_entries:
+        return problem.cost_by_parts(estimate.of_hodlr, request)
+
+    def from_tree() -> Cost:
+        return estimate.of_tree(dissect(problem, request).work, problem, request)
+
+    return estimate.before_tree(problem, request, from_tree)
+
+
+def solve(problem: Problem, request: Request) -> Spectrum:
+    if not problem.matrix.has_entries:
+        return problem.solve_by_parts(_solve_hodlr, request)
+    a, _, coordinates = problem.stored_form
+    check_scale(a, request.tol)
+    tree = dissect(problem, request)
+    with team(request.workers, request.report) as run:
+        values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
+    kept = Tree(factors) if request.want_vectors else None
+    error = max(error, ROUNDING_LEVEL, problem.conditioning_error())
+    return Spectrum(values, kept, steps, coordinates, error)
+
+
+def _solve_hodlr(a: Matrix, request: Request) -> Spectrum:
+    engine = _core.ComplexSecularFactors if a.dtype.kind == "c" else _core.RealSecularFactors
+    hodlr = a.to_hodlr(0)._core
+    with team(request.workers, request.report) as run:
+        values, factors, steps, error = engine.solve_hodlr(
+            hodlr, _tol(request), leaf_size(request), request.want_vectors, run
+        )
+    kept = Tree(factors) if request.want_vectors else None
+    return Spectrum(values, kept, steps, tol=max(error, ROUNDING_LEVEL))
+
+
+def _tol(request: Request) -> float:
+    return request.tol if request.tol_given else 0

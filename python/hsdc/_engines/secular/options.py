@@ -1,0 +1,30 @@
+"""What a caller chooses about the secular engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hsdc._base.arrays import optional_integer
+from hsdc._engines.request import Request
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecularOptions:
+    """Options of the secular engine, ``method="secular"``.
+
+    Attributes
+    ----------
+    leaf_size : int, optional
+        LAPACK solves evenly scaled blocks up to this size, and those that have no separator.
+        By default it follows from the separators, or from the rank of a HODLR matrix.
+    """
+
+    leaf_size: int | None = None
+
+    def __post_init__(self) -> None:
+        optional_integer(self.leaf_size, "leaf_size", 1, 2**40)
+
+
+def leaf_size(request: Request) -> int:
+    """0 for the default."""
+    return (request.options or SecularOptions()).leaf_size or 0
