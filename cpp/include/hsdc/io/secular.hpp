@@ -30,12 +30,19 @@ inline std::vector<secular::PlaneRotation> read_rotations(Reader& in, Index n) {
   return rotations;
 }
 
-inline void check_interlacing(const secular::Interlacing& found) {
-  for (Index i = 0; i < found.size(); ++i) {
+/// Here and below, nothing is read within braces: GCC 12 frees the members of a half-built
+/// aggregate twice.
+inline secular::Interlacing read_interlacing(Reader& in, Index m, Index small) {
+  secular::Interlacing found;
+  found.edges = in.matrix<double>(m + 1, 1);
+  found.offsets = in.matrix<double>(m, 1);
+  found.small = small;
+  for (Index i = 0; i < m; ++i) {
     const auto above = [&](double edge) { return (found.origin(i) - edge) + found.offsets(i); };
     Reader::expect(above(found.edges(i)) > 0 && above(found.edges(i + 1)) < 0,
                    "the roots do not interlace the poles");
   }
+  return found;
 }
 
 inline void write_cauchy(Writer& out, const secular::Cauchy& c) {
@@ -51,7 +58,8 @@ inline void write_cauchy(Writer& out, const secular::Cauchy& c) {
 }
 
 inline secular::Cauchy read_cauchy(Reader& in, Index n) {
-  secular::Cauchy c{in.indices<Position>(n)};
+  secular::Cauchy c;
+  c.positions = in.indices<Position>(n);
   const Index m = c.size();
   if (m == 0) return c;
   std::vector<Position> sorted = c.positions;
@@ -61,9 +69,7 @@ inline secular::Cauchy read_cauchy(Reader& in, Index n) {
   c.bordered = kind > 0;
   if (kind == 2) c.stiff = in.number();
   Reader::expect(c.stiff > 0, "a bound on the poles is broken");
-  const Index small = in.integer(-1, m - 1);
-  c.interlacing = {in.matrix<double>(m + 1, 1), in.matrix<double>(m, 1), small};
-  check_interlacing(c.interlacing);
+  c.interlacing = read_interlacing(in, m, in.integer(-1, m - 1));
   c.z = in.matrix<double>(m, 1);
   c.scale = in.matrix<double>(m, 1);
   return c;
@@ -77,7 +83,8 @@ void write_entries(Writer& out, const secular::Entries<S>& entries) {
 
 template <class S>
 secular::Entries<S> read_entries(Reader& in, Index n) {
-  secular::Entries<S> entries{in.indices<Position>(n)};
+  secular::Entries<S> entries;
+  entries.positions = in.indices<Position>(n);
   const Matrix<S> values = in.matrix<S>(entries.size(), 1);
   entries.values.assign(values.data(), values.data() + values.size());
   return entries;
@@ -103,7 +110,8 @@ void write_update(Writer& out, const secular::Update<S>& update) {
 
 template <class S>
 secular::Update<S> read_update(Reader& in, Index n) {
-  secular::Update<S> update{.tip = static_cast<Position>(in.integer(-1, n - 1))};
+  secular::Update<S> update;
+  update.tip = static_cast<Position>(in.integer(-1, n - 1));
   if (update.tip >= 0) {
     update.coupling = read_entries<S>(in, update.tip);
     update.tip_scale = in.number();
@@ -128,7 +136,8 @@ void write_tree(Writer& out, const secular::MergeTree<S>& tree) {
 
 template <class S>
 secular::MergeTree<S> read_leaf(Reader& in) {
-  secular::MergeTree<S> tree{.dense = in.matrix<S>()};
+  secular::MergeTree<S> tree;
+  tree.dense = in.matrix<S>();
   tree.size = tree.dense.rows();
   Reader::expect(tree.dense.cols() == tree.size, "a dense factor is not square");
   return tree;
@@ -172,11 +181,10 @@ secular::Update<S> read_moving_update(Reader& in, std::vector<Position>& places)
   places = std::move(moved);
   const Index m = in.integer(0, n);
   if (m == 0) return update;
-  update.cauchy = {{places.begin(), places.begin() + m},
-                   {in.matrix<double>(m + 1, 1), in.matrix<double>(m, 1)},
-                   in.matrix<double>(1, m).transpose(),
-                   in.matrix<double>(1, m).transpose()};
-  check_interlacing(update.cauchy.interlacing);
+  update.cauchy.positions.assign(places.begin(), places.begin() + m);
+  update.cauchy.interlacing = read_interlacing(in, m, -1);
+  update.cauchy.z = in.matrix<double>(1, m).transpose();
+  update.cauchy.scale = in.matrix<double>(1, m).transpose();
   return update;
 }
 
