@@ -148,18 +148,26 @@ def test_eigh_reads_one_triangle_of_a_dense_array(method, lower):
     [
         (gallery.toeplitz121(20), "lapack"),
         (gallery.toeplitz121(5000), "secular"),
-        (gallery.random(700, 100), "lapack"),
+        (gallery.random(700, 400), "lapack"),
     ],
 )
 def test_auto_names_the_engine_it_chose(band, method):
     assert hsdc.eigh_banded(band).info.method == method
 
 
-def test_auto_takes_hsdc_for_a_large_hodlr_matrix():
+def test_auto_takes_the_secular_engine_for_a_large_hodlr_matrix():
     a = hsdc.HODLRMatrix.from_banded(gallery.clement(3000))
     result = hsdc.eigh(a)
-    assert_recursed(result, "sdc")
-    assert_close(result.eigenvalues, np.arange(-2999, 3000, 2), 1e-10)
+    assert_recursed(result, "secular")
+    assert_close(result.eigenvalues, np.arange(-2999, 3000, 2), 1e-13)
+
+
+@pytest.mark.parametrize("tol", [None, 0.0])
+def test_info_says_which_tol_was_delivered(tol):
+    d, e = np.full(300, 2.0), np.ones(299)
+    for method, delivered in [("secular", 1e-13), ("lapack", 1e-13), ("sdc", 1e-10)]:
+        assert hsdc.eigh_tridiagonal(d, e, tol=tol, method=method).info.tol == delivered
+        assert hsdc.eigh_tridiagonal(d, e, tol=1e-8, method=method).info.tol == 1e-8
 
 
 def test_the_steps_describe_the_recursion():

@@ -4,12 +4,13 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from support import assert_close, errors_of, normal
 
 import hsdc
 from hsdc import gallery
-from hsdc._engines import lapack, problem
+from hsdc._engines import lapack, problem, sdc
 from hsdc._engines.outcome import Cost
 from hsdc._engines.registry import ENGINES
 from hsdc._results.factors import Coordinates
@@ -53,12 +54,13 @@ def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
     calls, original = [], problem.standard_form
     monkeypatch.setattr(problem, "standard_form", lambda *a: calls.append(a) or original(*a))
     register(monkeypatch, fail)
-    assert hsdc.eigh(chain(50), chain(50, 4)).info.method != "new"
+    pair = [hsdc.HODLRMatrix.from_sparse(chain(50, diagonal)) for diagonal in (2, 4)]
+    assert hsdc.eigh(*pair).info.method != "new"
     assert len(calls) == 1
 
 
 def test_each_component_gets_the_engine_that_suits_it():
-    full = normal(0, (300, 300))
+    full = normal(0, (800, 800))
     a = sp.block_diag([chain(3000), full + full.T], format="csr")
     result = hsdc.eigh(a)
     assert result.info.method == "secular"
@@ -69,7 +71,7 @@ def test_each_component_gets_the_engine_that_suits_it():
 def test_an_engine_may_reorder_its_component(monkeypatch):
     def solve(part, request):
         order = np.roll(np.arange(300), 7)
-        spectrum = lapack.solve(problem.Part(part.a.reordered(order), request.tol), request)
+        spectrum = lapack.solve(problem.Part(part.a.reordered(order)), request)
         return replace(spectrum, coordinates=Coordinates(order))
 
     register(monkeypatch, solve, lambda problem, request: problem.a.shape[0] == 300)
@@ -77,3 +79,24 @@ def test_an_engine_may_reorder_its_component(monkeypatch):
     result = hsdc.eigh(a)
     assert result.info.method == "new"
     assert max(errors_of(result, a, np.linalg.eigvalsh(a.toarray()))) <= 1e-10
+
+
+@pytest.mark.parametrize(("tol", "chosen"), [(None, "secular"), (1e-10, "sdc")])
+def test_auto_takes_hsdc_for_its_speed_only_at_a_given_tol(monkeypatch, tol, chosen):
+    monkeypatch.setattr(sdc, "cost_of", lambda a, request: Cost(0, 0))
+    assert hsdc.eigh(chain(3000), tol=tol).info.method == chosen
+
+
+def test_auto_takes_hsdc_where_nothing_else_can_run(monkeypatch):
+    for name in ("lapack", "secular"):
+        monkeypatch.setattr(ENGINES[name], "cost", lambda problem, request: Cost(0, 1e30))
+    assert hsdc.eigh(chain(300)).info.method == "sdc"
+
+
+def test_a_bound_on_the_cost_is_refined_only_while_it_could_win(monkeypatch):
+    refined = []
+    for bound in (1e6, 0):
+        cost = Cost(bound, 0, refine=lambda: refined.append(1) or Cost(1e6, 0))
+        monkeypatch.setattr(ENGINES["secular"], "cost", lambda problem, request, cost=cost: cost)
+        assert hsdc.eigh(chain(300)).info.method == "lapack"
+        assert len(refined) == (bound == 0)

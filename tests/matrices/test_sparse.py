@@ -57,7 +57,7 @@ def test_components_are_solved_apart_and_the_order_is_hidden(method):
     exact = np.linalg.eigvalsh(a.toarray())
     result = hsdc.eigh(a, **SMALL[method])
     assert max(errors_of(result, a, exact)) <= 1e-10
-    assert max((step.size for step in result.info.steps), default=0) <= 300
+    assert method != "sdc" or max(step.size for step in result.info.steps) <= 300
     w, q = hsdc.eigh(a, subset_by_index=(600, 620), **SMALL[method])
     assert_close(w, exact[600:621], 1e-10)
     assert_close(a @ q.toarray(), q.toarray() * w, 1e-9)
@@ -90,11 +90,11 @@ def test_an_unsymmetric_matrix_is_refused_with_the_entry():
         hsdc.eigh(a)
 
 
-def test_a_matrix_that_no_order_narrows_is_refused_with_its_bandwidth():
-    n = 400_000
+def test_a_matrix_without_small_separators_is_refused_with_their_size():
+    n = 150_000
     rows, cols = np.random.default_rng(0).integers(0, n, (2, 3 * n))
     a = sp.coo_array((np.ones(3 * n), (rows, cols)), shape=(n, n))
-    with pytest.raises(MemoryError, match=r"bandwidth \d{5,} needs about"):
+    with pytest.raises(MemoryError, match=r"bandwidth \d{5,} needs about .* separator has \S*\s?\d{5,} rows"):
         hsdc.eigh(a + a.T)
 
 
