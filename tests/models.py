@@ -83,4 +83,7 @@ def assert_lowest(w, k, m=None, tol=1e-9, count=3):
     """Exact counts enclose each of the lowest eigenvalues to a relative `tol`."""
     for i, value in enumerate(w[:count]):
         margin = tol * abs(value)
-        assert count_below(k, m, value - margin) <= i < count_below(k, m, value + margin), (i, value)
+        assert count_below(k, m, value - margin) <= i < count_below(k, m, value + margin), (
+            i,
+            value,
+        )

@@ -25,24 +25,21 @@ void bind_scalar(py::module_& module) {
                 const FlushSubnormals flush(true);
                 q.form(zeros);
               }));
-  factors.def_static(
-      "solve_hodlr",
-      threaded(+[](const Hodlr<S>& a, double tol, Index leaf_size, bool want_vectors) {
-        return unpacked(secular::solve(view(a), {tol, leaf_size, want_vectors}));
-      }));
+  factors.def_static("solve_hodlr", threaded(+[](const Hodlr<S>& a, double tol, Index leaf_size,
+                                                 bool want_vectors) {
+                       return unpacked(secular::solve(view(a), {tol, leaf_size, want_vectors}));
+                     }));
 
   py::class_<Dissection>(module, class_name<S>("Dissection").c_str())
-      .def_static("of_bands",
-                  threaded(+[](Matrix<S> a, std::optional<Matrix<S>> b, Index leaf_size) {
-                    std::optional<Band<S>> mass;
-                    if (b) mass.emplace(std::move(*b));
-                    return secular::dissect(Band<S>(std::move(a)), mass ? &*mass : nullptr,
-                                            leaf_size);
-                  }))
-      .def_static("of_sparse",
-                  threaded(+[](const Sparse& a, const std::optional<Sparse>& b,
-                               const secular::Sparse<double>& graph, const Array<Index>& order,
-                               Index leaf_size) {
+      .def_static(
+          "of_bands", threaded(+[](Matrix<S> a, std::optional<Matrix<S>> b, Index leaf_size) {
+            std::optional<Band<S>> mass;
+            if (b) mass.emplace(std::move(*b));
+            return secular::dissect(Band<S>(std::move(a)), mass ? &*mass : nullptr, leaf_size);
+          }))
+      .def_static("of_sparse", threaded(+[](const Sparse& a, const std::optional<Sparse>& b,
+                                            const secular::Sparse<double>& graph,
+                                            const Array<Index>& order, Index leaf_size) {
                     const secular::SeparatorTree tree = secular::elimination_tree(
                         graph, {order.data(), order.data() + order.size()},
                         secular::tree_leaf_size(leaf_size));

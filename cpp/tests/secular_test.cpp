@@ -11,32 +11,44 @@ RealVector hard_poles(Index m, int kind) {
   return 1e-9 * t + (t > 0.4).cast<double>();
 }
 
-const Test fast_sums("fast sums match direct ones with every kernel, however poles cluster", [] {
-  constexpr Index m = 603;
-  for (const secular::Kernels& kernels : secular::available_kernels()) {
-    const secular::Expansions expansions(24, kernels);
-    for (const int kind : {0, 1, 2}) {
-      const secular::Values weights = Random(1).matrix<double>(1, m).cwiseAbs2() / m;
-      int steps = 0;
-      const secular::Interlacing found =
-          secular::find_roots(hard_poles(m, kind), weights, expansions, 1e-15, steps);
-      const secular::Values again = secular::loewner_weights(found, expansions);
-      check_below((again.cwiseSqrt() - weights.cwiseSqrt()).norm(), 1e-13);
+Matrix<double> entries_of(const secular::Cauchy& c) {
+  const secular::Interlacing& found = c.interlacing;
+  Matrix<double> entries(c.size(), c.size());
+  for (Index i = 0; i < c.size(); ++i) {
+    entries.col(i) = c.z.array() * c.scale(i) /
+                     ((found.edges.head(c.size()).array() - found.origin(i)) - found.offsets(i));
+  }
+  return entries;
+}
 
-      Matrix<double> cauchy(m, m);
-      for (Index i = 0; i < m; ++i) {
-        cauchy.col(i) = 1 / ((found.edges.head(m).array() - found.origin(i)) - found.offsets(i));
+const Test fast_sums("fast sums match direct ones with every kernel, however poles cluster", [] {
+  constexpr Index m = 403;
+  const Matrix<double> z = (Random(1).matrix<double>(1, m).array().abs() + 0.1) / 20;
+  for (const secular::Kernels& kernels : secular::available_kernels()) {
+    secular::Workspace workspace(kernels);
+    for (const int kind : {0, 1, 2}) {
+      secular::Poles poles;
+      for (const double pole : hard_poles(m, kind)) {
+        poles.push_back({pole, static_cast<secular::Position>(poles.size())});
       }
-      const secular::PointSets points(found);
-      for (const Index rows : {1, 2, 5}) {
-        const secular::Values charges = Random(2).matrix<double>(rows, m);
-        const secular::Values error =
-            secular::cauchy_sums(found.edges, {expansions, points.poles(), charges},
-                                 points.roots()) -
-            product(charges, cauchy);
-        const secular::Values size =
-            product(Matrix<double>(charges.cwiseAbs()), Matrix<double>(cauchy.cwiseAbs()));
-        check_below((error.array() / size.array()).abs().maxCoeff(), 1e-14);
+      Step step;
+      const secular::Cauchy c =
+          secular::add_rank_one<double>(poles, {z.data(), 1}, {{0, 1e-12}, true, workspace, step})
+              .cauchy;
+      check(c.size() == m);
+      check_below((c.z.transpose() - z).norm(), 1e-13);
+      const Matrix<double> entries = entries_of(c);
+      check_below((entries.colwise().norm().array() - 1).abs().maxCoeff(), 1e-14);
+      for (const Index rows : {1, 7, 29}) {
+        const bool transposed = (rows + kind) % 2 == 0;
+        const Matrix<double> direct = transposed ? entries.transpose() : entries;
+        const Matrix<double> charges = Random(2).matrix<double>(rows, m);
+        Matrix<double> sums = charges;
+        c.multiply({sums.data(), rows, rows}, transposed, workspace);
+        const Matrix<double> size =
+            product(Matrix<double>(charges.cwiseAbs()), Matrix<double>(direct.cwiseAbs()));
+        check_below(((sums - product(charges, direct)).array() / size.array()).abs().maxCoeff(),
+                    1e-14);
       }
     }
   }
@@ -44,12 +56,65 @@ const Test fast_sums("fast sums match direct ones with every kernel, however pol
 
 const Test secular_solves("the secular engine meets its floor with every kernel", [] {
   for (const secular::Kernels& kernels : secular::available_kernels()) {
-    for (const auto& [n, b] : {std::pair{301, 1}, {75, 3}, {9, 0}}) {
+    for (const auto& [n, b] : {std::pair{201, 1}, {75, 3}, {9, 0}}) {
       const Band<S> a = toeplitz(n, b);
       const auto solution = secular::solve(a, {.tol = 1e-13, .leaf_size = 8, .kernels = &kernels});
       check(!solution.steps.empty());
       check_solution(dense_of(a), solution, 1e-13);
     }
+  }
+});
+
+const Test secular_pairs("the secular engine solves a pair, with a penalty row too", [] {
+  constexpr Index n = 60;
+  for (const double penalty : {0.0, 1e18}) {
+    Dense bands = toeplitz(n, 2).shifted(-12).bands();
+    bands(0, 20) += penalty;
+    const Band<S> k(bands);
+    const Band<S> m = toeplitz(n, 1).shifted(-8);
+    const auto solution = secular::solve(k, m, {.leaf_size = 4});
+    check(!solution.steps.empty());
+    Dense q = Dense::Zero(n, n);
+    solution.vectors.form(q);
+    check_close(product(adjoint(q), m.times(q)), eye(n), 1e-13);
+    const Dense low = q.leftCols(n - 1);
+    check_close(product(adjoint(low), k.times(low)),
+                Dense(solution.values.head(n - 1).cast<S>().asDiagonal()), 1e-13);
+    solution.vectors.apply_adjoint(q = m.times(q));
+    check_close(q, eye(n), 1e-13);
+  }
+  check_throws<NumericalError>([] { secular::solve(toeplitz(n, 1), toeplitz(n, 1).shifted(9)); });
+});
+
+const Test secular_trees("a caller's own tree is used, and a wrong one refused", [] {
+  // Three chains of three rows each hang from row 0.
+  Dense a = Dense::Identity(10, 10);
+  for (Index i = 1; i < 10; ++i) a(i % 3 == 1 ? 0 : i - 1, i) = random_matrix(10, 1)(i);
+  mirror_upper(a);
+  const secular::Sparse<S> sparse = a.sparseView();
+  const auto solve = [&](Indices first, Indices second) {
+    const secular::SeparatorTree tree{{0}, {{std::move(first)}, {std::move(second)}, {{7, 8, 9}}}};
+    return secular::solve(sparse, tree, {.leaf_size = 3});
+  };
+  const auto solution = solve({3, 1, 2}, {4, 5, 6});
+  check(solution.steps.size() == 1);
+  check_solution(a, solution, 1e-13);
+  check_throws<std::invalid_argument>([&] { solve({1, 2}, {3, 4, 5, 6}); });
+  check_throws<std::invalid_argument>([&] { solve({1, 2, 3}, {4, 5}); });
+  check_throws<std::invalid_argument>([&] { solve({1, 2, 3}, {4, 5, 5}); });
+  check_throws<std::invalid_argument>([&] { solve({1, 2, 3}, {4, 5, 10}); });
+  const auto tree = secular::elimination_tree(sparse, {3, 2, 1, 6, 5, 4, 9, 8, 7, 0}, 3);
+  check(tree.rows == Indices{0} && tree.children.size() == 3);
+});
+
+const Test secular_hodlr("the secular engine tears a HODLR matrix on any partition", [] {
+  for (const Partition& partition : awkward_partitions()) {
+    if (partition.rows == 0) continue;
+    const Dense a = smooth(partition.rows, partition.cols);
+    const Hodlr<S> hodlr = from_dense(operand(a), partition, 1e-16);
+    const auto solution = secular::solve(view(hodlr), {.leaf_size = 2 + partition.rows / 6});
+    check(!solution.steps.empty());
+    check_solution((a + a.adjoint()) / 2, solution, 1e-13);
   }
 });
 

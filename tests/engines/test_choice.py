@@ -60,7 +60,7 @@ def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
 
 
 def test_each_component_gets_the_engine_that_suits_it():
-    full = normal(0, (800, 800))
+    full = normal(0, (1100, 1100))
     a = sp.block_diag([chain(3000), full + full.T], format="csr")
     result = hsdc.eigh(a)
     assert result.info.method == "secular"

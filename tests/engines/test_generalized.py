@@ -5,7 +5,18 @@ import pickle
 import numpy as np
 import pytest
 import scipy.linalg
-from support import (SMALL, assert_close, assert_recursed, dense_of, each_dtype, each_engine, each_method, kernel, normal, random_band,)
+from support import (
+    SMALL,
+    assert_close,
+    assert_recursed,
+    dense_of,
+    each_dtype,
+    each_engine,
+    each_method,
+    kernel,
+    normal,
+    random_band,
+)
 
 import hsdc
 from hsdc import gallery
@@ -112,7 +123,7 @@ def test_an_ill_conditioned_b_warns_unless_a_tol_is_given(method):
     with pytest.warns(scipy.linalg.LinAlgWarning, match=r"may reach \d\.\de-0[5-8]"):
         result = hsdc.eigh(k, m, **SMALL[method])
     assert_close(result.eigenvalues, scipy.linalg.eigvalsh(k.toarray(), m.toarray()), 1e-6)
-    assert 1e-10 < max(result.errors(k, m)) <= 4 * result.info.tol
+    assert 1e-10 < max(result.errors(k, m)) <= result.info.tol
     with pytest.raises(np.linalg.LinAlgError, match=r"condition number of b allows no tol below"):
         hsdc.eigh(k, m, tol=1e-10, **SMALL[method])
     assert max(hsdc.eigh(k, m, tol=1e-4, **SMALL[method]).errors(k, m)) <= 1e-4

@@ -14,7 +14,9 @@ each_way = pytest.mark.parametrize("way", [{}, SMALL["secular"]], ids=["auto", "
 
 def atom():
     x, h = np.linspace(-8, np.log(60), 300, retstep=True)
-    return tridiagonal(300, 1 / h**2 + 1 / 8 - np.exp(x), -0.5 / h**2), sp.diags_array(np.exp(2 * x))
+    return tridiagonal(300, 1 / h**2 + 1 / 8 - np.exp(x), -0.5 / h**2), sp.diags_array(
+        np.exp(2 * x)
+    )
 
 
 def penalised_rod():
@@ -35,7 +37,7 @@ KNOWN = {
 def test_known_values(k, m, lowest, digits, way):
     for w in (hsdc.eigh(k, m, **way).eigenvalues, hsdc.eigh(k, m, eigvals_only=True, **way)):
         assert w[: len(lowest)] == pytest.approx(lowest, rel=digits)
-        assert_lowest(w, k, m, count=len(lowest))
+        assert_lowest(w, k, m, min(digits, 3e-9), len(lowest))
 
 
 def test_a_fourth_order_operator_is_within_ten_times_scipys_error():
@@ -55,7 +57,7 @@ def test_the_first_mode_of_a_cantilever():
 def test_the_buckling_load_of_a_cantilever(count, way):
     k, _, geometric = cantilever(count)
     result = hsdc.eigh(geometric, k, **way)
-    assert 1 / result.eigenvalues[-1] == pytest.approx(np.pi**2 / 4, rel=3e-8 + 4 * result.info.tol)
+    assert 1 / result.eigenvalues[-1] == pytest.approx(np.pi**2 / 4, rel=3e-8 + result.info.tol)
 
 
 @each_way
@@ -68,7 +70,9 @@ def test_a_nearly_singular_b(way):
 def penalties(rng, n):
     k, m = rod(rng.uniform(0.5, 1, n - 1))
     rows = rng.choice(n, rng.integers(1, 6), replace=False)
-    return with_diagonal(k, rows, 10 ** rng.uniform(4, 20, len(rows))), m if rng.integers(2) else None
+    return with_diagonal(k, rows, 10 ** rng.uniform(4, 20, len(rows))), m if rng.integers(
+        2
+    ) else None
 
 
 def graded_grid(rng, n):

@@ -72,7 +72,9 @@ def test_every_kind_of_graph(a):
 def test_any_sparse_matrix_or_pair(n, degree, is_pair, dtype, data):
     seed = data.draw(st.integers(0, 2**16))
     edges = np.random.default_rng(seed).integers(n, size=(4, int(n * degree)))
-    a = graph(n, *edges[:2], normal(seed, edges.shape[1], dtype).round(data.draw(st.integers(0, 3))))
+    a = graph(
+        n, *edges[:2], normal(seed, edges.shape[1], dtype).round(data.draw(st.integers(0, 3)))
+    )
     b = graph(n, *edges[2:], normal(seed + 1, edges.shape[1], dtype))
     b = b + sp.diags_array(abs(b).sum(0) * 1.5 + 1) if is_pair else None
     options = hsdc.SecularOptions(leaf_size=data.draw(st.integers(1, 12)))
@@ -119,7 +121,7 @@ def test_an_array_of_mostly_zeros_is_dissected(lower):
 
 
 def test_auto_leaves_an_expander_to_lapack():
-    a = graph(900, *np.random.default_rng(0).integers(900, size=(2, 9000))) + 40 * sp.eye_array(900)
+    a = graph(1200, *np.random.default_rng(0).integers(1200, size=(2, 9000)))
     assert hsdc.eigh(a).info.method == "lapack"
 
 

@@ -94,7 +94,9 @@ def test_a_matrix_without_small_separators_is_refused_with_their_size():
     n = 150_000
     rows, cols = np.random.default_rng(0).integers(0, n, (2, 3 * n))
     a = sp.coo_array((np.ones(3 * n), (rows, cols)), shape=(n, n))
-    with pytest.raises(MemoryError, match=r"bandwidth \d{5,} needs about .* separator has \S*\s?\d{5,} rows"):
+    with pytest.raises(
+        MemoryError, match=r"bandwidth \d{5,} needs about .* separator has \S*\s?\d{5,} rows"
+    ):
         hsdc.eigh(a + a.T)
 
 

@@ -114,7 +114,8 @@ struct BlockLoops {
   [[gnu::always_inline]] static void multiply(const Block& in, const Tile& tile, const Block& out,
                                               bool add) {
     if (Block::is_tall(in.height)) return multiply_tall(in, tile, out, add);
-    tile.target_stride == 1 ? multiply_low(in, tile, out, add) : multiply_across(in, tile, out, add);
+    tile.target_stride == 1 ? multiply_low(in, tile, out, add)
+                            : multiply_across(in, tile, out, add);
   }
 
   [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,

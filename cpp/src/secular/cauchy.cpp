@@ -29,7 +29,8 @@ class CauchyProduct {
     parallel_for(0, (x.height + height - 1) / height, [&](Index i) {
       const Rows<double> panel = x.part(i * height, std::min(height, x.height - i * height));
       if (is_zero(panel, c_.positions)) return;
-      c_.stiff < infinity ? apply_stiff(panel) : sum(panel, c_.positions, c_.z, c_.scale, c_.bordered);
+      c_.stiff < infinity ? apply_stiff(panel)
+                          : sum(panel, c_.positions, c_.z, c_.scale, c_.bordered);
     });
   }
 
@@ -62,8 +63,8 @@ class CauchyProduct {
       scale(j) = c_.scale(j) * c_.interlacing.root(j);
     }
     const auto is_stiff = poles.abs() > c_.stiff;
-    sum({part.data(), x.height, x.height}, in_order, is_stiff.select(c_.z.array() / poles, 0), scale,
-        false);
+    sum({part.data(), x.height, x.height}, in_order, is_stiff.select(c_.z.array() / poles, 0),
+        scale, false);
     sum(x, c_.positions, is_stiff.select(0, c_.z.array()), c_.scale, true);
     for (Index j = 0; j < m; ++j) column(j) += part.col(j);
   }
@@ -106,7 +107,8 @@ class CauchyProduct {
     const Size count = boxes_.is_direct() ? c_.size() : order;
     const Eigen::InnerStride<> step(charges.from(1).data - charges.data);
     for (Size row = 0; row < x.height; ++row) {
-      tip[row] = Eigen::Map<RealVector, 0, Eigen::InnerStride<>>(&charges(row, 0), count, step).sum();
+      tip[row] =
+          Eigen::Map<RealVector, 0, Eigen::InnerStride<>>(&charges(row, 0), count, step).sum();
     }
   }
 

@@ -9,14 +9,15 @@ namespace {
 
 /// Sets z and the scales from the roots, and returns how far z has moved.
 double set_vectors(Cauchy& c, const std::vector<double>& given, const Boxes& boxes,
-                          Workspace& workspace) {
+                   Workspace& workspace) {
   Interlacing& found = c.interlacing;
   const Index m = c.size();
   const Index first = c.bordered ? 1 : 0;
   RealVector& edges = found.edges;
   if (c.bordered) {  // A bound far below the root would cost the products digits.
     const double distance = (edges(1) - found.origin(0)) - found.offsets(0);
-    edges(0) = std::max(edges(0), edges(1) - 2 * distance - 4 * machine_epsilon * std::abs(edges(1)));
+    edges(0) =
+        std::max(edges(0), edges(1) - 2 * distance - 4 * machine_epsilon * std::abs(edges(1)));
   }
   const PointSets points(found, workspace);
   auto [weights, slopes] = loewner_products(points, boxes, workspace);
@@ -42,7 +43,7 @@ double set_vectors(Cauchy& c, const std::vector<double>& given, const Boxes& box
 }  // namespace
 
 Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
-                           Poles& poles, const Context& context) {
+                    Poles& poles, const Context& context) {
   Poles& active = deflation.active;
   context.step.deflated += length(deflation.deflated);
   const bool trivial = active.empty();
@@ -63,7 +64,8 @@ Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double
     equation.enclose();
     const Boxes boxes(equation.edges);
     const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
-    c.interlacing = find_roots(equation, boxes, accuracy, context.workspace, context.step.iterations);
+    c.interlacing =
+        find_roots(equation, boxes, accuracy, context.workspace, context.step.iterations);
     for (Index i = 0; i < m; ++i) active[i].value = c.interlacing.root(i);
     if (context.want_vectors) {
       // The update is exact for the recomputed z, so this is its backward error.

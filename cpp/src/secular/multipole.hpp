@@ -1,8 +1,8 @@
 // The fast multipole method on the line, for sums between poles and the roots between them.
 #pragma once
 
-#include "hsdc/core/tasks.hpp"
 #include "boxes.hpp"
+#include "hsdc/core/tasks.hpp"
 #include "hsdc/secular/workspace.hpp"
 
 namespace hsdc::secular {

@@ -30,7 +30,12 @@ class RootSearch {
   /// For the root between two poles. A weight of zero marks a mere bound, which must be at least
   /// twice as far from the other pole as the root is.
   RootSearch(Index i, double gap, double left_weight, double right_weight)
-      : i_(i), weight_(left_weight), other_weight_(right_weight), gap_(gap), t_(gap / 2), upper_(t_) {}
+      : i_(i),
+        weight_(left_weight),
+        other_weight_(right_weight),
+        gap_(gap),
+        t_(gap / 2),
+        upper_(t_) {}
 
   Index index() const { return i_; }
   Index pole() const { return mirrored_ ? i_ + 1 : i_; }

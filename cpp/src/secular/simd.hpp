@@ -1,5 +1,6 @@
 // The instruction sets. A kernel is written once over a vector type, and `run` inlines it into one
-// function for each set. Vectors are passed by reference: by value, the ABI would depend on the set.
+// function for each set. Vectors are passed by reference: by value, the ABI would depend on the
+// set.
 #pragma once
 
 #include <cstring>

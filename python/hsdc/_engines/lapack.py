@@ -51,7 +51,7 @@ def cost(problem: Problem, request: Request) -> Cost:
 def solve(problem: Problem, request: Request) -> Spectrum:
     if pair := _dense_pair(problem):
         spectrum = _solve_pair(pair, request)
-        return replace(spectrum, tol=max(spectrum.tol, problem.conditioning_error()))
+        return replace(spectrum, tol=max(spectrum.tol, problem.conditioning_error))
     return problem.solve_by_parts(_solve, request)
 
 

@@ -48,11 +48,12 @@ class Problem:
             return False
         return is_graded(self.pair.balanced()[1].a if self.pair else self.a)
 
+    @cached_property
     def conditioning_error(self) -> float:
         """The errors that rounding brings to a pair with stored entries, whatever the engine."""
-        if self.pair is None or self.pair.has_diagonal_b:
+        if self.pair is None or not self.pair.has_entries or self.pair.has_diagonal_b:
             return 0
-        return min(EPS / 4 * inverse_norm(self.pair.balanced()[1].b), 1)
+        return min(EPS / 2 * inverse_norm(self.pair.balanced()[1].b), 1)
 
     @cached_property
     def _standard(self) -> tuple[list[Matrix], Callable[[], Way]]:
@@ -96,6 +97,7 @@ class Problem:
             check_scale(part, request.tol)
         if len(parts) == 1:
             coordinates, tol = way()
+            tol = max(tol, self.conditioning_error)
             check_tol(tol, request)
             spectrum = solve(parts[0], request)
             return replace(spectrum, coordinates=coordinates, tol=max(spectrum.tol, tol))

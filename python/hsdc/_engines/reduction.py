@@ -36,7 +36,7 @@ class Way(NamedTuple):
 
 
 class StoredForm(NamedTuple):
-    """A problem of type 1 whose entries are stored, with a diagonal near 1 in `b`, if it has one."""
+    """A problem of type 1 with stored entries. If there is a `b`, its diagonal is near 1."""
 
     a: Matrix
     b: Matrix | None

@@ -86,7 +86,7 @@ def _pair(bounds: Any, name: str) -> tuple[Any, Any]:
 class Request:
     subset: Subset
     want_vectors: bool
-    #: The caller's, or else `DEFAULT_TOL`, and then each engine is as accurate as it cheaply can be.
+    #: The caller's, or else `DEFAULT_TOL`, which an engine beats if that costs it little.
     tol: float
     tol_given: bool
     method: str

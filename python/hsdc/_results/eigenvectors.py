@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._base.runtime import default_workers, format_bytes
+from hsdc._base.runtime import default_workers, format_bytes, require_memory
 from hsdc._results.factored import FULL_COST, unit_vectors
 from hsdc._results.factors import (
     BlockDiagonal,
@@ -75,7 +75,7 @@ class Eigenvectors(Operator):
     def _dual(self) -> Eigenvectors:
         """Q⁻ᴴ, which is Q itself unless the problem was generalized."""
         t, flags = self._coordinates, (self._transposed, self._conjugated)
-        if t.scale is None and t.r is None:
+        if t.scale is None and t.r is None and t.mass is None:
             return self
         return Eigenvectors(self._factors, self._columns, t.dual(), self._workers, *flags)
 
@@ -122,6 +122,23 @@ class Eigenvectors(Operator):
             spread[self._chosen] = x
             y = self._coordinates.forward(self._apply_factors(spread, False))
         return self._conj_if(conjugate, _compact(y))
+
+    def _block(self, rows: Array, cols: Array) -> Array:
+        factors, t, n = self._factors, self._coordinates, self._factors.size
+        in_order = isinstance(self._chosen, slice) and len(self._columns) == n
+        if not (isinstance(factors, Tree) and in_order and len(rows) == len(cols) == n):
+            return super()._block(rows, cols)
+        require_memory(
+            n * n * self.dtype.itemsize, f"A dense array, as from toarray(), of shape {self.shape}"
+        )
+        y = factors.formed(self._workers or default_workers())
+        if y is None:
+            return super()._block(rows, cols)
+        for panel in self._panels(n) if t.nbytes else []:
+            y[:, panel] = t.forward(y[:, panel])
+        if self._conjugated and self.dtype.kind == "c":
+            np.conjugate(y, out=y)
+        return y.T if self._transposed else y
 
     def _columns_at(self, cols: Array) -> Array:
         factors, t = self._factors, self._coordinates

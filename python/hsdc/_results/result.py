@@ -172,16 +172,14 @@ class EighResult:
         random = np.random.default_rng(0)
         probes = random.standard_normal((q.shape[0], _PROBES))
         scaled = w / norm
-        rows = inner.H @ np.hstack([matrix(probes) / norm, probes])
+        rows = inner.H @ np.hstack([matrix(probes) / norm, metric(probes)])
         suspects = _worst_rows(rows[:, :_PROBES] - scaled[:, None] * rows[:, _PROBES:])
         probes = probes[: len(w)]
         suspects = np.union1d(suspects, _worst_rows(inner.H @ metric(inner @ probes) - probes))
 
         columns = inner[:, suspects]
         weighted = metric(columns)
-        residuals = matrix(columns) / norm - scaled[suspects] * (
-            weighted if self._type <= 1 else columns
-        )
+        residuals = matrix(columns) / norm - scaled[suspects] * weighted
         gram = inner.H @ weighted
         gram[suspects, np.arange(len(suspects))] -= 1
         return Errors(*(float(np.linalg.norm(e, axis=0).max()) for e in (residuals, gram)))

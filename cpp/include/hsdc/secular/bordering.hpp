@@ -14,7 +14,8 @@ class Bordering {
  public:
   Bordering(const Dissection<S>& problem, const Settings& settings)
       : problem_(problem),
-        share_(settings.tol / (8 * static_cast<double>(problem.root.path + 1))),
+        share_(problem.is_pair() ? 0
+                                 : settings.tol / (8 * static_cast<double>(problem.root.path + 1))),
         want_vectors_(settings.want_vectors),
         workspace_(*settings.kernels) {}
 
@@ -129,7 +130,8 @@ class Bordering {
     }
     Matrix<S> carried = Matrix<S>::Zero(front.outer, n);
     for (Index j = 0; j < vectors.cols(); ++j) {
-      for (const auto& entry : outer) carried(entry.row(), j) += entry.value() * vectors(entry.col(), j);
+      for (const auto& entry : outer)
+        carried(entry.row(), j) += entry.value() * vectors(entry.col(), j);
     }
     Part<S> part = Part<S>::leaf(values, std::move(vectors), want_vectors_);
     part.carried = std::move(carried);
@@ -137,7 +139,7 @@ class Bordering {
   }
 
   const Dissection<S>& problem_;
-  double share_;
+  double share_;  ///< A pair takes none, since a small pivot would magnify what was dropped.
   bool want_vectors_;
   Workspace workspace_;
 };

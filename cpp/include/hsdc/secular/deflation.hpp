@@ -88,8 +88,8 @@ class Deflation {
     pole.value -= shift;
     if (s * s > c * c) std::swap(last.value, pole.value);
     const bool in_order = deflated.empty() || !(last < deflated.back());
-    deflated.insert(in_order ? deflated.end() : std::upper_bound(deflated.begin(), deflated.end(), last),
-                    last);
+    deflated.insert(
+        in_order ? deflated.end() : std::upper_bound(deflated.begin(), deflated.end(), last), last);
     active.back() = pole;
     z.back() = norm;
     return true;

@@ -48,8 +48,8 @@ struct Front {
   Index size = 0;
   Index own = 0;
   std::vector<Front> children{};
-  /// The rows of K and M whose products with the eigenvectors it carries, as 2 · row and 2 · row + 1.
-  /// They descend, so that its own come last, and `outer` of them are its ancestors'.
+  /// The rows of K and M whose products with the eigenvectors it carries, as 2 · row and 2 · row
+  /// + 1. They descend, so that its own come last, and `outer` of them are its ancestors'.
   Indices carried{};
   Index outer = 0;
   double smallest = 0;  ///< of the rows' sizes
@@ -143,7 +143,9 @@ class Dissection {
   /// The columns are not sorted.
   static RealVector diagonal(const Sparse<S>& a) {
     RealVector values = RealVector::Zero(a.cols());
-    for_entries(a, [&](const Entry& e) { values(e.col()) += e.row() == e.col() ? std::real(e.value()) : 0; });
+    for_entries(a, [&](const Entry& e) {
+      values(e.col()) += e.row() == e.col() ? std::real(e.value()) : 0;
+    });
     return values;
   }
 

@@ -15,7 +15,8 @@ Index panel_height(Index n) {
   return (n <= 1 << 17 ? 2 : 1) * Block::strip / (is_complex<S> ? 2 : 1);
 }
 
-/// diag(children, I) · U₁ ⋯ Uₖ, or `dense`. It acts on rows, and skips subtrees where they are zero.
+/// diag(children, I) · U₁ ⋯ Uₖ, or `dense`. It acts on rows, and skips subtrees where they are
+/// zero.
 template <class S>
 struct MergeTree {
   Index first = 0;  ///< its first row and column within its parent
@@ -34,7 +35,8 @@ struct MergeTree {
   void apply(const Rows<S>& x, Workspace& workspace) const {
     if (as_matrix(x).isZero(0)) return;
     if (is_dense()) as_matrix(x) = product(as_matrix(x), dense);
-    for_children(x.height, [&](const MergeTree& child) { child.apply(x.from(child.first), workspace); });
+    for_children(x.height,
+                 [&](const MergeTree& child) { child.apply(x.from(child.first), workspace); });
     for (const Update<S>& update : updates) update.apply(x, workspace);
   }
 

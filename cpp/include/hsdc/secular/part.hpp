@@ -38,7 +38,8 @@ struct Part {
     Indices ends{0};
     for (Part& part : parts) {
       const auto first = static_cast<Position>(ends.back());
-      for (const Pole& pole : part.poles) whole.poles.push_back({pole.value, pole.position + first});
+      for (const Pole& pole : part.poles)
+        whole.poles.push_back({pole.value, pole.position + first});
       ends.push_back(length(whole.poles));
       part.tree.first = first;
       if (keep_vectors) whole.tree.children.push_back(std::move(part.tree));

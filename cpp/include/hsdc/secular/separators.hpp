@@ -84,8 +84,9 @@ class EliminationTree {
       v = -1;
       const Index found = length(forks) - before;
       if (found == 1 || (found > 1 && depth >= deepest_fork)) {
-        const auto largest = std::max_element(forks.begin() + before, forks.end(),
-                                              [&](Index a, Index b) { return sizes_[a] < sizes_[b]; });
+        const auto largest =
+            std::max_element(forks.begin() + before, forks.end(),
+                             [&](Index a, Index b) { return sizes_[a] < sizes_[b]; });
         v = *largest;
         forks.erase(largest);
       }

@@ -41,7 +41,8 @@ class Tearing {
               .errors = {.residual = machine_epsilon * norm}};
     Matrix<S> carried(g.cols() + rank, a.rows());
     for (const int i : {0, 1}) {
-      carried.middleCols(a.first_row(i), a.child(i).rows()) = product(sides[i].mix, parts[i].carried);
+      carried.middleCols(a.first_row(i), a.child(i).rows()) =
+          product(sides[i].mix, parts[i].carried);
     }
     Part<S> whole = Part<S>::join(parts, a.rows(), want_vectors_);
     whole.carried = std::move(carried);
@@ -49,7 +50,8 @@ class Tearing {
     for (Index row = g.cols() + rank - 1; row >= g.cols(); --row) {
       checkpoint();
       const Context context{tolerance_, want_vectors_ || row > 0, workspace_, step};
-      whole.take(add_rank_one(whole.poles, whole.row(row), context), row, want_vectors_, workspace_);
+      whole.take(add_rank_one(whole.poles, whole.row(row), context), row, want_vectors_,
+                 workspace_);
     }
     whole.carried.conservativeResize(g.cols(), Eigen::NoChange);
     whole.error = std::hypot(whole.error, step.errors.residual);
@@ -78,7 +80,8 @@ class Tearing {
     square.topLeftCorner(a.rows(), a.cols()) = a;
     const Svd<S> full = svd(std::move(square));
     const Index k = std::min(a.rows(), a.cols());
-    return {full.u.topLeftCorner(a.rows(), k), full.sigma.head(k), full.v.topLeftCorner(a.cols(), k)};
+    return {full.u.topLeftCorner(a.rows(), k), full.sigma.head(k),
+            full.v.topLeftCorner(a.cols(), k)};
   }
 
   /// All of it happens in one basis for each side, so a level adds at most its own rank to g.
@@ -106,7 +109,8 @@ class Tearing {
     for (const int i : {0, 1}) {
       Matrix<S> both(r[i].rows(), old + tear.rank);
       both.leftCols(old) = r[i].leftCols(old);
-      both.rightCols(tear.rank) = (i == 0 ? core.u : core.v).leftCols(tear.rank) * roots.asDiagonal();
+      both.rightCols(tear.rank) =
+          (i == 0 ? core.u : core.v).leftCols(tear.rank) * roots.asDiagonal();
       const auto [u, sigma, v] = padded_svd(both);
       const double largest = sigma.size() > 0 ? sigma(0) : 0;
       const double partner = std::max(largest, std::sqrt(tolerance_.floor));

@@ -50,7 +50,8 @@ class Scratch {
   ~Scratch() {
     const std::scoped_lock lock(workspace_.mutex_);
     auto& idle = workspace_.idle_;
-    idle.insert(idle.lower_bound(buffer_.key()), std::move(buffer_));  // first, while it is in cache
+    idle.insert(idle.lower_bound(buffer_.key()),
+                std::move(buffer_));  // first, while it is in cache
   }
 
   Scratch(const Scratch&) = delete;

@@ -49,7 +49,7 @@ def solve(problem: Problem, request: Request) -> Spectrum:
     with team(request.workers, request.report) as run:
         values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
     kept = Tree(factors) if request.want_vectors else None
-    error = max(error, ROUNDING_LEVEL, problem.conditioning_error())
+    error = max(error, ROUNDING_LEVEL, problem.conditioning_error)
     return Spectrum(values, kept, steps, coordinates, error)
 
 
