@@ -103,6 +103,9 @@ def test_a_wrong_entry_gets_the_hint_that_fits_it(read):
     for symmetry in ("general", "symmetric"):
         with refused("(2, 1) on line 4 is given twice, first on line 3; add them up"):
             read(f"{BANNER}coordinate real {symmetry}\n2 2 2\n2 1 5\n2 1 5\n")
+    for value in ("-", "nan", "1_0"):
+        with refused("line 3 is no finite real entry"):
+            read(f"{BANNER}array real general\n1 1\n{value}\n")
     with refused("a symmetric file lists only one triangle"):
         read(f"{BANNER}coordinate real symmetric\n2 2 2\n2 1 5\n1 2 5\n")
 
@@ -256,6 +259,7 @@ def test_containers_that_cannot_be_read_say_why(read):
         read(zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}))
     with refused("without a matrix file"):
         read(zipped({}))
+    assert_array_equal(read(zipped({"x" * 9: MTX}).replace(b"x" * 9, bytes(9))), A)
     with refused("deflate"):
         read(zipped({"a": MTX}, zipfile.ZIP_BZIP2))
     data = MTX
@@ -280,7 +284,7 @@ def test_a_file_beyond_the_limit_is_refused_without_being_held(read):
     tracemalloc.stop()
     assert peak < 5 * 10**6
     claim = zlib.compress(struct.pack("<2I", 14, 3 * 10**9))
-    with refused("limit of 2 GB"):
+    with refused("limit of 1 GB"):
         read(mat() + struct.pack("<2I", 15, len(claim)) + claim)
 
 

@@ -87,6 +87,11 @@ def test_a_diagonal_of_whole_numbers_is_not_taken_for_indices(read):
     assert_array_equal(read(text(LOWER, cell="{:.8e}")), A)
 
 
+@pytest.mark.parametrize("cell", ["1.234,5", "1,234.5", "1\xa0234,5"])
+def test_thousands_may_be_grouped(read, cell):
+    assert_array_equal(read(f"{cell};1\n1;2\n"), [[1234.5, 1], [1, 2]])
+
+
 def test_complex_numbers_are_read_as_numpy_and_matlab_write_them(read):
     a, file = np.array([[1, 2 - 3j], [2 + 3j, 4]]), io.BytesIO()
     np.savetxt(file, a)
@@ -120,7 +125,7 @@ AMBIGUOUS = [
     ("1,234;1\n1;2\n", "--decimal", {"decimal": "comma"}, [[1.234, 1], [1, 2]]),
     ("1,234\t1\n1\t2\n", "'1,234' on line 1", {"decimal": "point"}, [[1234, 1], [1, 2]]),
     ("1.234;1\n1;2\n", "--decimal", {"decimal": "comma"}, [[1234, 1], [1, 2]]),
-    ("1.234,5;1\n1;2\n", "--decimal", {"decimal": "comma"}, [[1234.5, 1], [1, 2]]),
+    ("1.234;1\n1;2,5\n", "--decimal", {"decimal": "comma"}, [[1234, 1], [1, 2.5]]),
     ("1 2 3\n.5 0 0\n", "--band", {"band": "lower"}, [[1, 0.5, 0], [0.5, 2, 0], [0, 0, 3]]),
 ]
 
@@ -134,6 +139,9 @@ def test_an_ambiguous_table_names_the_flag_that_settles_it(read, table, flag, hi
 
 BROKEN = [
     ("0 0 2.O\n1 1 3\n2 2 4\n", {}, "on line 1, '2.o' is no number"),
+    ("d\te\nabout 2.5\t1\n2\t1\n3\t0\n", {}, "line 2 mixes text and numbers"),
+    ("about 2.5 1\n2 1\n3 0\n", {}, "line 1 mixes text and numbers"),
+    ("1,(2)\n(2),1\n", {}, "'(2)' is no number"),
     ("NA,1\n2,1\n3,0\n", {}, "on line 1, 'na' is no number"),
     ("#N/A,1\n2,1\n3,0\n", {}, "on line 1, '#n/a' is no number"),
     ("1,2\n2,nan\n", {}, "on line 2, nan is not finite"),

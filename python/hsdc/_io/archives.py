@@ -91,7 +91,7 @@ def _choose(names: Collection[str], hints: Hints) -> tuple[str, Hints]:
 
 def from_zip(archive: zipfile.ZipFile, hints: Hints) -> tuple[str, io.BytesIO, Hints]:
     """The name and content of the chosen member, and the hints that are left for it."""
-    members = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}
+    members = {name: archive.getinfo(name) for name in archive.namelist() if name[-1:] != "/"}
     if {"[Content_Types].xml", "mimetype"} & members.keys():
         raise ValueError("it is a spreadsheet or another office document; save the table as CSV")
     name, hints = _choose(members, hints)

@@ -6,7 +6,6 @@ import array
 import csv
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +22,7 @@ _QUOTED = re.compile(r'"[^"]*+"')
 _SPACE_BETWEEN = re.compile(r"[^\s,]\s++[^\s,]")
 #: A number whose one mark could as well group thousands, such as 1,234.
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SPACED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[\xa0\u202f][0-9]{3})++(?:[.,][0-9]*+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})++(?:[{other}][0-9]*+)?")
     for mark, other in (".,", ",.")
@@ -54,25 +54,43 @@ class Table:
 def _number(cell: str) -> complex:
     """Also Fortran's exponents, NumPy's (1+2j) and MATLAB's 1+2i."""
     word = cell.strip().removeprefix("'")
-    if "_" in word or not word.strip("+-()ij"):
+    # Python would take an accountant's negative (2) for 2.
+    if "_" in word or not word.strip("+-()ij") or ("(" in word and "j" not in word):
         raise ValueError(word)
     word = without_fortran(word).replace("+-", "-")
     return complex(word[:-1] + "j" if word.endswith("i") else word)
 
 
+def _is_value(cell: str) -> bool:
+    """Whether it is a number, or what programs write in the place of one."""
+    try:
+        _number(cell.replace(",", "."))
+    except ValueError:
+        return cell.strip() in _MISSING or cell.startswith("#")
+    return True
+
+
 def _is_title(line: str) -> bool:
-    """A row of numbers with a slip in it must not pass for a title, and so be dropped."""
-    words, are_numbers = _WORD.findall(line[:1000]), []
-    for word in words:
-        are_numbers.append(word in _MISSING or word.startswith("#"))
-        with suppress(ValueError):
-            _number(word)
-            are_numbers[-1] = True
+    words = _WORD.findall(line[:1000])
+    are_numbers = [_is_value(word) for word in words]
     if not are_numbers:
         return False
     starts_as_number = are_numbers[0] or line.lstrip(' \t"')[0] in "0123456789+-."
     starts_as_title = not starts_as_number and sum(map(str.isalpha, words[0])) > 1
     return starts_as_title or 2 * sum(are_numbers) + starts_as_number <= len(are_numbers)
+
+
+def _refuse_spoilt_row(title: Line, row: Line, separator: str | None) -> None:
+    """A first row with a slip in it must not pass for a title, and so be dropped."""
+    are_numbers = [_is_value(cell) for cell in _cells(title[1], separator)]
+    width = len(_cells(row[1], separator))
+    if width > 1 and (
+        any(are_numbers) if len(are_numbers) == width else are_numbers[-width:] == [True] * width
+    ):
+        raise ValueError(
+            f"line {title[0]} mixes text and numbers: {quoted(title[1])}; "
+            "if it is a title, start it with #"
+        )
 
 
 def _separator(rows: list[Line]) -> str | None:
@@ -107,6 +125,8 @@ def _decimal_mark(
         if "," not in line and ("." in examples or "." not in line) and certain:
             continue
         for cell in cells(line):
+            if "." in cell and "," in cell:
+                cell = cell[max(cell.rfind("."), cell.rfind(",")) :]  # The last one is decimal.
             for mark in ".,":
                 if mark in cell:
                     examples.setdefault(mark, (at, cell))
@@ -126,6 +146,8 @@ def _decimal_mark(
 
 def _with_point(cell: str, decimal: str) -> str:
     """Without the marks that group thousands. A stray one spoils the number."""
+    if _SPACED.fullmatch(cell.strip()):
+        cell = "".join(cell.split())
     grouping = "," if decimal == "point" else "."
     if grouping in cell:
         cell = cell.replace(grouping, "" if _GROUPED[grouping].fullmatch(cell.strip()) else "?")
@@ -172,12 +194,15 @@ def read(lines: list[Line], decimal: str | None) -> Table:
     start = next((k for k, (_, line) in enumerate(rows) if not _is_title(line)), len(rows))
     if start == len(rows):
         raise ValueError("it is in no format that hsdc reads, and has no row of numbers")
-    header, rows = rows[start - 1][1] if start else "", rows[start:]
+    titles, rows = rows[:start], rows[start:]
+    header = titles[-1][1] if titles else ""
     separator = _separator(rows)
 
     def has_corner(line: str) -> bool:
         return separator is not None and line.lstrip(' "').startswith(separator)
 
+    if titles and not has_corner(header):
+        _refuse_spoilt_row(titles[-1], rows[0], separator)
     # pandas and R put an empty cell above a column of row labels, and may number the columns.
     if len(rows) > 1 and has_corner(rows[0][1]) and not has_corner(rows[1][1]):
         numbers = [cell.strip() for cell in _cells(rows[0][1], separator)[1:]]

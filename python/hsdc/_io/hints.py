@@ -9,7 +9,7 @@ from hsdc._base.arrays import as_integer, check_choice
 from hsdc._base.runtime import format_bytes
 
 #: A tridiagonal matrix of order 10⁷ is about 0.8 GB of Matrix Market text.
-MAX_BYTES = 2 * 10**9
+MAX_BYTES = 10**9
 
 #: The layouts of a text table, and what each one holds.
 LAYOUTS = {

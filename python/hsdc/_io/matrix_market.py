@@ -60,8 +60,10 @@ def _numbers(lines: list[Line], indices: int, field: str) -> Array:
     is_entry = re.compile(" *+" + " ++".join(columns)).fullmatch
     clean = []
     for number, line in lines:
-        text = line if is_entry(line) else " ".join(map(without_fortran, line.split()))
-        if text is not line and not is_entry(text):
+        text = line
+        if not is_entry(line) and not is_entry(
+            text := " ".join(map(without_fortran, line.split()))
+        ):
             hint = "; write numbers with a decimal point and no commas" if "," in line else ""
             raise ValueError(f"line {number} is no finite {field} entry: {quoted(line)}{hint}")
         clean.append(text)
