@@ -199,6 +199,12 @@ def test_flags_settle_what_a_file_leaves_open(run, folder):
     assert_close(2 * printed(run, folder / "b.mat", "--name", "K", "--mass-name", "M"), EXACT)
 
 
+def test_the_default_tolerance_is_the_solvers(run, folder):
+    (folder / "a").write_text(CLEAN)
+    run("solve", folder / "a", "--method", "secular", "-o", folder / "out")
+    assert hsdc.load(folder / "out").info.tol == hsdc.eigh(MATRIX, method="secular").info.tol
+
+
 LOADERS = {
     "q.npy": np.load,
     "q.mat": lambda path: scipy.io.loadmat(path)["Q"],
@@ -236,9 +242,14 @@ def test_an_output_that_cannot_be_made_is_reported_before_the_solve(run, folder,
     assert_refused(run("solve", path, "--plot", folder / "w.png"), "pip install matplotlib")
 
 
-def test_the_spectrum_is_drawn(run, folder):
-    (folder / "a").write_text(CLEAN)
-    assert run("solve", folder / "a", "--plot", folder / "w.SVG") == (0, "", "")
+@pytest.mark.parametrize("text", [CLEAN, "1 0\n0 1.0000000000000004\n"], ids=["wide", "one point"])
+def test_the_spectrum_is_drawn(run, folder, text):
+    (folder / "a").write_text(text)
+    assert run("solve", folder / "a", "--layout", "dense", "--plot", folder / "w.SVG") == (
+        0,
+        "",
+        "",
+    )
     assert "Spectrum" in (folder / "w.SVG").read_text()
 
 

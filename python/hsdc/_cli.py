@@ -105,7 +105,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--mass-name", metavar="NAME", help="M's name in its file, or without --mass in K's"
     )
-    solve.add_argument("--tol", type=float, default=1e-10, help="the accuracy (default: 1e-10)")
+    solve.add_argument(
+        "--tol", type=float, help="the accuracy (default: rounding level, or 1e-10 for sdc)"
+    )
     subset = solve.add_mutually_exclusive_group()
     subset.add_argument(
         "--index", type=int, nargs=2, metavar=("LO", "HI"), help="eigenvalues LO to HI, from 0"

@@ -78,7 +78,10 @@ def spectrum(result: Any, ax: Axes | None = None, bins: int = 100) -> Axes:
     values = result.eigenvalues if isinstance(result, EighResult) else result
     w = np.sort(finite_array(values, "the eigenvalues", 1))
     ax = _axes(ax)
-    ax.hist(w, bins=bins, density=len(w) > 0, color=_KIND_COLOURS["divide"], alpha=0.6)
+    span = None
+    if len(w) and w[-1] - w[0] < 1e-10 * (size := abs(w).max()):  # too narrow to cut into bins
+        span = w[0] - size / 2, w[-1] + size / 2
+    ax.hist(w, bins=bins, range=span, density=len(w) > 0, color=_KIND_COLOURS["divide"], alpha=0.6)
     ax.set(xlabel="eigenvalue", ylabel="density", title="Spectrum")
     counts = ax.twinx()
     counts.plot(w, np.arange(1, len(w) + 1), color=_INK, drawstyle="steps-post")
