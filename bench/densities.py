@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -16,14 +17,17 @@ from bench.report import Settings, error, seconds, times
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import format_bytes
 
-#: Bisection with inverse iteration is SciPy's way in bounded memory. It is too slow for all
-#: states, so it is timed on a few runs of this many. Longer runs cost more for each state.
+#: Bisection with inverse iteration is SciPy's way in bounded memory: its stemr always takes an n×n
+#: array. It is too slow for all states, so it is timed on a few runs of this many.
 _RUN = 8
 _RUNS = 8
 
 #: At this temperature, the density at a site depends on far fewer neighbours than `_WINDOW`.
 _TEMPERATURE = 0.05
 _WINDOW = 400
+
+#: Most of this Q deflates, so fetching it is bound by memory, and narrow blocks are the fastest.
+_WIDTH = 16
 
 
 def _chain(n: int) -> tuple[Array, Array]:
@@ -35,18 +39,27 @@ def _occupation(w: Array) -> Array:
     return np.asarray(scipy.special.expit(-w / _TEMPERATURE))
 
 
-def _ratios(block: Array) -> Array:
-    block *= block
-    return np.asarray(np.einsum("ij,ij->j", block, block))
+def _one_pass(result: hsdc.EighResult) -> tuple[Array, Array]:
+    """By blocks of rows, which the secular engine fetches faster than columns."""
+    w, q = result
+    ratios, density, occupation = np.zeros(len(w)), np.empty(len(w)), _occupation(w)
+    for sites, block in q.T.column_blocks(_WIDTH):
+        block *= block
+        ratios += np.einsum("ji,ji->j", block, block)
+        density[sites] = np.einsum("j,ji->i", occupation, block)
+    return ratios, density
 
 
-def _ours(n: int) -> tuple[list[float], Array, Array, int]:
+def _ours(n: int, with_diagonal: bool) -> tuple[dict[str, tuple[float, Any]], int]:
+    """The time and the outcome of each step, and the peak memory."""
     solve, result = timed(lambda: hsdc.eigh_tridiagonal(*_chain(n)))
-    blocks = result.eigenvectors.column_blocks()
-    first, ratios = timed(lambda: np.concatenate([_ratios(block) for _, block in blocks]))
-    second, density = timed(result.function(_occupation).diagonal)
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
-    return [solve, first, second], ratios, density, peak
+    steps: dict[str, tuple[float, Any]] = {
+        "solve": (solve, None),
+        "pass": timed(lambda: _one_pass(result)),
+    }
+    if with_diagonal:
+        steps["diagonal"] = timed(result.function(_occupation).diagonal)
+    return steps, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
 
 
 def _scipy_ratios(n: int, firsts: Array) -> Array:
@@ -55,7 +68,7 @@ def _scipy_ratios(n: int, firsts: Array) -> Array:
         scipy.linalg.eigh_tridiagonal(d, e, select="i", select_range=(first, first + _RUN - 1))[1]
         for first in firsts
     )
-    return np.array([_ratios(block) for block in runs])
+    return np.array([np.square(block * block).sum(axis=0) for block in runs])
 
 
 def _density_at(n: int, site: int) -> float:
@@ -65,22 +78,32 @@ def _density_at(n: int, site: int) -> float:
 
 
 def densities(settings: Settings) -> None:
-    """All inverse participation ratios, and the density of a Fermi gas at half filling."""
+    """All inverse participation ratios, and the density of a Fermi gas at half filling.
+
+    With ``--full``, a second pass finds the density by ``function(f).diagonal()``.
+    """
     n = settings.pick(3000, 100_000)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        elapsed, ratios, density, peak = pool.submit(_ours, n).result()
+        steps, peak = pool.submit(_ours, n, settings.full).result()
+    solve, (one_pass, (ratios, density)) = steps["solve"][0], steps["pass"]
     firsts = np.linspace(0, n - _RUN, _RUNS).astype(int)
     sample, exact = timed(lambda: _scipy_ratios(n, firsts))
     baseline = sample * n / exact.size
     sites = np.linspace(_WINDOW, n - _WINDOW, 8).astype(int)
+    at_sites = np.array([_density_at(n, site) for site in sites])
     cells = {
         "n": f"{n:,}",
-        **dict(zip(("solve", "all ratios", "density"), map(seconds, elapsed), strict=True)),
+        "solve": seconds(solve),
+        "all ratios and the density": seconds(one_pass),
         "peak memory": format_bytes(peak),
         "dense Q": format_bytes(8 * n * n),
         f"SciPy, scaled up from {exact.size} states": f"{baseline:,.0f} s",
-        "gain": times(baseline / sum(elapsed)),
+        "gain": times(baseline / (solve + one_pass)),
         "ratios' error": error(abs(ratios[firsts[:, None] + np.arange(_RUN)] / exact - 1).max()),
-        "density's error": error(max(abs(density[site] - _density_at(n, site)) for site in sites)),
+        "density's error": error(abs(density[sites] - at_sites).max()),
     }
+    if settings.full:
+        elapsed, diagonal = steps["diagonal"]
+        cells["`diagonal()`"] = seconds(elapsed)
+        cells["its error"] = error(abs(diagonal[sites] - at_sites).max())
     settings.table("densities", list(cells), [list(cells.values())])

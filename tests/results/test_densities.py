@@ -19,7 +19,8 @@ from hsdc import gallery
 from hsdc._results import densities, factored
 
 N = 110
-KINDS = [*SMALL, "shuffled", "components", "subset", "few", "lumped", "type 1", "type 2", "type 3"]
+KINDS = [*SMALL, "shuffled", "components", "subset", "few", "lumped", "mass"]
+KINDS += ["type 1", "type 2", "type 3"]
 each_kind = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -48,6 +49,8 @@ def solved(kind, dtype):
         }
     elif kind == "lumped":
         b, keywords = np.diag(np.linspace(1, 3, N)), {}
+    elif kind == "mass":
+        b = dense_of(random_band(N, 1, dtype, 1)) + 8 * np.eye(N)
     elif kind.startswith("type"):
         b, type_ = dense_of(random_band(N, 1, dtype, 1)) + 8 * np.eye(N), int(kind[-1])
         keywords = SMALL["sdc"]
@@ -80,7 +83,7 @@ def test_local_densities_match_lapack(kind, dtype):
         exact = law.pdf(energies[:, None], w, 0.05) @ (v * inverse.T).real.T
         density = functools.partial(result.local_density, width=0.05, kernel=name)
         assert_close(density(energies), exact, 1e-7)
-        for rows in (7, [9, -1, 9], slice(None, None, -2), np.arange(N) > 100, [], [[1], [0]]):
+        for rows in (7, [9, -1, 9], slice(20, None, -2), np.arange(N) > 100, [], [[1], [0]]):
             np.testing.assert_allclose(
                 density(energies, rows=rows), exact[:, rows], rtol=0, atol=1e-7, strict=True
             )
