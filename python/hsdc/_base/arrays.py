@@ -96,7 +96,9 @@ def as_real(value: Any, name: str) -> float:
 
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
-    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+    """NumPy's integers, booleans and strings count as Python's."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not any(isinstance(plain, type(choice)) and plain == choice for choice in choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 

@@ -1,0 +1,16 @@
+"""SciPy's Hermitian eigensolvers, whatever a program has assigned to their names in `scipy.linalg`.
+
+hsdc calls these, so that ``scipy.linalg.eigh = hsdc.linalg.eigh`` cannot make it call itself.
+"""
+
+import scipy.linalg
+
+# The assignment may come before this import, but it leaves the module that defines them alone.
+_home = getattr(scipy.linalg, "_decomp", scipy.linalg)
+
+eig_banded = _home.eig_banded
+eigh = _home.eigh
+eigh_tridiagonal = _home.eigh_tridiagonal
+eigvals_banded = _home.eigvals_banded
+eigvalsh = _home.eigvalsh
+eigvalsh_tridiagonal = _home.eigvalsh_tridiagonal

@@ -1,0 +1,92 @@
+"""The choice between SciPy and the engines, where the eigenvectors are wanted as an array."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hsdc._api.arguments import checked_request
+from hsdc._base.arrays import Array
+from hsdc._base.runtime import fits
+from hsdc._engines import choice
+from hsdc._engines.problem import Problem
+from hsdc._engines.registry import ENGINES
+from hsdc._engines.request import Request, Subset
+from hsdc._engines.secular.dissection import dissect
+from hsdc._results.eigenvectors import Eigenvectors
+
+#: Seconds for each real entry of a dense Q: to write it, and for each row of the largest separator.
+_WRITE = 4e-9
+_UPDATE = 1.2e-8
+
+#: SciPy solves in single precision in this share of the time. The engines have double only.
+_SINGLE = 0.5
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call that the engines can answer."""
+
+    problem: Problem
+    subset: Subset
+    want_vectors: bool
+    #: The fewest and the most eigenvalues that the subset may hold.
+    counts: tuple[int, int]
+    #: SciPy's time for so many eigenvalues, in double precision.
+    scipy_seconds: Callable[[int], float]
+
+
+def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
+    """The request for the fastest engine, or None unless it beats SciPy at both of the `counts`."""
+    request = checked_request(job.subset, not job.want_vectors, None, "auto", None, None, None)
+    share = _SINGLE if np.finfo(dtype).bits == 32 else 1
+    limits = {count: share * job.scipy_seconds(count) for count in job.counts}
+    best = None
+    # The secular engine mostly wins, and then the others need not refine their costs.
+    for name in sorted(ENGINES, key=lambda name: name != "secular"):
+        if times := _times_within(limits, name, job.problem, request):
+            best, limits = replace(request, method=name), times
+    return best
+
+
+def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
+    _, spectrum = choice.solve(job.problem, request)
+    columns = job.subset.pick(spectrum.values)
+    if not job.want_vectors:
+        return spectrum.values[columns], None
+    assert spectrum.factors is not None
+    q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates)
+    return spectrum.values[columns], q.toarray()
+
+
+def _times_within(
+    limits: dict[int, float], name: str, problem: Problem, request: Request
+) -> dict[int, float] | None:
+    """An engine's seconds for each count of eigenvalues, if all are below their `limits`."""
+    engine = ENGINES[name]
+    if name == "sdc" or not engine.accepts(problem, request):  # hSDC is less accurate than SciPy.
+        return None
+    cost = engine.cost(problem, request)
+    while cost.refine and cost.seconds < min(limits.values()):
+        cost = cost.refine()
+    if cost.seconds >= min(limits.values()) or cost.obstacle or not fits(cost.memory):
+        return None
+    times = dict.fromkeys(limits, cost.seconds)
+    if name == "secular" and request.want_vectors:  # The other engines' vectors are dense already.
+        times = {k: cost.seconds + _forming_seconds(problem, request, k) for k in limits}
+    return times if all(times[k] < limits[k] for k in limits) else None
+
+
+def _forming_seconds(problem: Problem, request: Request, columns: int) -> float:
+    """From the secular engine's factors to so many dense columns, if nothing deflates."""
+    n, reals = problem.matrix.shape[0], problem.matrix.dtype.itemsize // 8
+    separator = dissect(problem, request).work.separator
+    if problem.pair is None and problem.a.bandwidth is not None:
+        separator = min(separator, problem.a.bandwidth)
+    # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.
+    passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 2, 1)
+    return reals * n * columns * (_WRITE + _UPDATE * separator * passes)
