@@ -199,7 +199,7 @@ def test_a_large_array_of_mostly_zeros_goes_to_the_secular_engine(engines):
 
 
 def test_the_cost_of_the_dense_eigenvectors_counts(engines):
-    band = gallery.toeplitz(700, np.ones(25))
+    band = gallery.toeplitz(900, np.ones(17))
     assert hsdc.eigh_banded(band).info.method == "secular"
     w, v = hsdc.linalg.eig_banded(band)
     assert_close(gallery.to_sparse(band) @ v, v * w, 1e-12)

@@ -1,9 +1,11 @@
-"""The time that SciPy takes for k of n eigenvalues, on the scale of the engines' costs.
+"""The time that SciPy takes for k of n eigenvalues, in seconds on one core.
 
 The figures are on the low side, so that a close race goes to SciPy.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -21,23 +23,23 @@ def block_size(d: Array, e: Array) -> float:
 def tridiagonal(n: int, block: float, is_all: bool, want_vectors: bool, k: int) -> float:
     """sterf or stevd for all, and otherwise stebz and stein. They work block by block."""
     if not is_all:
-        return block * k * (2e-7 + (1e-7 + 1e-9 * k) * want_vectors)
-    return n * block * (1.5e-8 + 1e-11 * block if want_vectors else 8e-9)
+        return block * k * (3e-7 + (1.5e-7 + 1e-9 * k) * want_vectors)
+    return n * block * (6e-8 + 2.4e-11 * block if want_vectors else 2e-8)
 
 
 def banded(
     n: int, width: int, block: float, item: int, is_all: bool, want_vectors: bool, k: int
 ) -> float:
     """sbevd or sbevx: rotations to a tridiagonal matrix, and the way back for its eigenvectors."""
-    seconds = 0.0
-    if width > 1:
-        seconds += n * n * (5e-9 + 6e-10 * width + 1.5e-10 * n * (1 - 1 / width) * want_vectors)
+    outer = max(width - 1, 0)
+    seconds = 1.2e-8 * n * n * math.sqrt(outer)
     if want_vectors:
-        seconds += 3e-11 * n * n * k
+        seconds += n * n * (3.5e-10 * n * outer / (outer + 1) + 5e-11 * k)
     return arithmetic(item) * seconds + tridiagonal(n, block, is_all, want_vectors, k)
 
 
 def dense(n: int, item: int, is_pair: bool, want_vectors: bool, k: int) -> float:
     """Reflections to a tridiagonal matrix, and the way back for its eigenvectors."""
-    seconds = n * (n + k * want_vectors) * (3.5e-11 * n * arithmetic(item) + 3e-8)
-    return 1.3 * seconds if is_pair else seconds
+    rate = 1.2e-10 * arithmetic(item)
+    seconds = n * n * (rate * n + 4e-8) + n * k * (rate * n + 1.1e-7) * want_vectors
+    return 1.5 * seconds if is_pair else seconds

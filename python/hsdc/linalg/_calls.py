@@ -25,8 +25,8 @@ _RUN_AS_NAMED = ("stev", "stebz", "stemr", "ev", "gv")
 
 #: SciPy keeps a call that is so short that reading it and asking the engines would show: for a
 #: band, seconds and seconds for each row; for an array, which must be scanned and ordered, seconds.
-_BAND_LOOK = 2e-3, 2e-6
-_ARRAY_LOOK = 0.06
+_BAND_LOOK = 8e-3, 6e-6
+_ARRAY_LOOK = 0.2
 
 #: An array is scanned if so many of its rows, evenly spread, have at most this share of nonzeros.
 _SAMPLE_ROWS = 16

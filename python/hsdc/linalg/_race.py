@@ -16,12 +16,19 @@ from hsdc._engines import choice
 from hsdc._engines.problem import Problem
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request, Subset
-from hsdc._engines.secular.dissection import dissect
+from hsdc._engines.secular.dissection import dissect, full_bandwidth
 from hsdc._results.eigenvectors import Eigenvectors
 
-#: Seconds for each real entry of a dense Q: to write it, and for each row of the largest separator.
-_WRITE = 4e-9
-_UPDATE = 1.2e-8
+#: From the engines' costs to seconds on one core, where they fare worst against LAPACK's serial
+#: routines. An engine that is not named has the factor `_SERIAL_OTHERS`.
+_SERIAL = {"secular": 7.0}
+_SERIAL_OTHERS = 2.8
+
+#: Seconds on one core for each real entry of a dense Q: to write it, and for each row of a band's
+#: separator. A mesh's separators shrink down the tree, so its largest counts for a share only.
+_WRITE = 5e-9
+_UPDATE = 4.2e-8
+_MESH_SHARE = 0.7
 
 #: SciPy solves in single precision in this share of the time. The engines have double only.
 _SINGLE = 0.5
@@ -70,23 +77,24 @@ def _times_within(
     engine = ENGINES[name]
     if name == "sdc" or not engine.accepts(problem, request):  # hSDC is less accurate than SciPy.
         return None
-    cost = engine.cost(problem, request)
-    while cost.refine and cost.seconds < min(limits.values()):
+    cost, serial = engine.cost(problem, request), _SERIAL.get(name, _SERIAL_OTHERS)
+    while cost.refine and serial * cost.seconds < min(limits.values()):
         cost = cost.refine()
-    if cost.seconds >= min(limits.values()) or cost.obstacle or not fits(cost.memory):
+    seconds = serial * cost.seconds
+    if seconds >= min(limits.values()) or cost.obstacle or not fits(cost.memory):
         return None
-    times = dict.fromkeys(limits, cost.seconds)
+    times = dict.fromkeys(limits, seconds)
     if name == "secular" and request.want_vectors:  # The other engines' vectors are dense already.
-        times = {k: cost.seconds + _forming_seconds(problem, request, k) for k in limits}
+        times = {k: seconds + _forming_seconds(problem, request, k) for k in limits}
     return times if all(times[k] < limits[k] for k in limits) else None
 
 
 def _forming_seconds(problem: Problem, request: Request, columns: int) -> float:
     """From the secular engine's factors to so many dense columns, if nothing deflates."""
     n, reals = problem.matrix.shape[0], problem.matrix.dtype.itemsize // 8
-    separator = dissect(problem, request).work.separator
-    if problem.pair is None and problem.a.bandwidth is not None:
-        separator = min(separator, problem.a.bandwidth)
+    separator: float | None = full_bandwidth(*problem.stored_form[:2])
+    if separator is None:
+        separator = max(_MESH_SHARE * dissect(problem, request).work.separator, 1)
     # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.
-    passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 2, 1)
+    passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 3, 1)
     return reals * n * columns * (_WRITE + _UPDATE * separator * passes)
