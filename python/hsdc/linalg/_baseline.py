@@ -15,6 +15,8 @@ from hsdc._engines.outcome import arithmetic
 
 def block_size(d: Array, e: Array) -> float:
     """The size of the unreduced block that a row of a tridiagonal matrix lies in, on average."""
+    if not e.any():
+        return 1.0
     cuts = np.flatnonzero(np.abs(e) <= EPS * np.abs(d[1:]))
     sizes = np.diff(cuts, prepend=-1, append=len(d) - 1)
     return float(sizes @ sizes / len(d))

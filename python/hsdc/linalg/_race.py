@@ -19,10 +19,9 @@ from hsdc._engines.request import Request, Subset
 from hsdc._engines.secular.dissection import dissect, full_bandwidth
 from hsdc._results.eigenvectors import Eigenvectors
 
-#: From the engines' costs to seconds on one core, where they fare worst against LAPACK's serial
-#: routines. An engine that is not named has the factor `_SERIAL_OTHERS`.
-_SERIAL = {"secular": 7.0}
-_SERIAL_OTHERS = 2.8
+#: The engines that are as accurate as SciPy and refuse what it refuses, the likely winner first.
+#: Each factor turns a cost into seconds on one core, where serial LAPACK is hardest to beat.
+_SERIAL = {"secular": 7.0, "lapack": 2.8}
 
 #: Seconds on one core for each real entry of a dense Q: to write it, and for each row of a band's
 #: separator. A mesh's separators shrink down the tree, so its largest counts for a share only.
@@ -53,8 +52,7 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
     share = _SINGLE if np.finfo(dtype).bits == 32 else 1
     limits = {count: share * job.scipy_seconds(count) for count in job.counts}
     best = None
-    # The secular engine mostly wins, and then the others need not refine their costs.
-    for name in sorted(ENGINES, key=lambda name: name != "secular"):
+    for name in _SERIAL:
         if times := _times_within(limits, name, job.problem, request):
             best, limits = replace(request, method=name), times
     return best
@@ -75,16 +73,16 @@ def _times_within(
 ) -> dict[int, float] | None:
     """An engine's seconds for each count of eigenvalues, if all are below their `limits`."""
     engine = ENGINES[name]
-    if name == "sdc" or not engine.accepts(problem, request):  # hSDC is less accurate than SciPy.
+    if not engine.accepts(problem, request):
         return None
-    cost, serial = engine.cost(problem, request), _SERIAL.get(name, _SERIAL_OTHERS)
+    cost, serial = engine.cost(problem, request), _SERIAL[name]
     while cost.refine and serial * cost.seconds < min(limits.values()):
         cost = cost.refine()
     seconds = serial * cost.seconds
     if seconds >= min(limits.values()) or cost.obstacle or not fits(cost.memory):
         return None
     times = dict.fromkeys(limits, seconds)
-    if name == "secular" and request.want_vectors:  # The other engines' vectors are dense already.
+    if name == "secular" and request.want_vectors:  # LAPACK's vectors are dense already.
         times = {k: seconds + _forming_seconds(problem, request, k) for k in limits}
     return times if all(times[k] < limits[k] for k in limits) else None
 
