@@ -264,6 +264,11 @@ def test_a_warning_is_one_line(run, folder, monkeypatch):
     assert run("solve", folder / "a") == (0, "1\n", "hsdc: warning: M is ill-conditioned\n")
 
 
+def test_importing_the_package_gives_its_modules():
+    code = "import hsdc; hsdc.linalg.eigh, hsdc.plot.spectrum, hsdc.gallery.clement"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_the_demo_runs_as_a_module():
     done = subprocess.run(
         [sys.executable, "-m", "hsdc", "demo", "-n", "3000"],

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from hsdc import _state, gallery, plot
+from hsdc import _state, gallery, linalg, plot
 from hsdc._api.projectors import count_eigenvalues, sign, spectral_projector
 from hsdc._api.solvers import eigh, eigh_banded, eigh_tridiagonal
 from hsdc._core import NumericalError
@@ -37,6 +37,7 @@ __all__ = [
     "eigh_banded",
     "eigh_tridiagonal",
     "gallery",
+    "linalg",
     "load",
     "plot",
     "read_matrix",
