@@ -118,6 +118,13 @@ struct BlockLoops {
                             : multiply_across(in, tile, out, add);
   }
 
+  /// The columns come in no order that the CPU could foresee.
+  [[gnu::always_inline]] static void fetch(const Rows<double>& x, const Selection& columns, Size p) {
+    if (p >= columns.size) return;
+    const double* column = x.column(columns.positions[p]);
+    for (Size row = 0; row < x.height; row += 8) __builtin_prefetch(column + row);
+  }
+
   [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,
                                             const Block out) {
     if (!Block::is_tall(x.height)) {
@@ -134,6 +141,7 @@ struct BlockLoops {
       const Size rows = p < columns.size ? x.height : 0;
       const double* from = rows > 0 ? x.column(columns.positions[p]) : nullptr;
       const double factor = rows > 0 ? columns.factors[p] : 0;
+      fetch(x, columns, p + 3);
       for (Size first = 0; first < x.height; first += strip) {
         double* to = out.data + first * out.points + p * strip;
 #pragma GCC unroll 12
@@ -165,6 +173,7 @@ struct BlockLoops {
     for (Size p = 0; p < columns.size; ++p) {
       double* to = x.column(columns.positions[p]);
       const double factor = columns.factors[p];
+      fetch(x, columns, p + 3);
       for (Size first = 0; first < x.height; first += strip) {
         const double* from = in.data + first * in.points + p * strip;
         const Size rows = std::min(strip, x.height - first);

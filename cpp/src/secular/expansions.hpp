@@ -78,12 +78,12 @@ class Interpolation {
 /// The nodes of up to two spans.
 class Nodes {
  public:
-  /// Appends the nodes of a span, as offsets from `origin`.
-  Nodes& add(const Span& span, double origin) {
-    const Eigen::Map<const Eigen::Array<double, order, 1>> unit(
-        Interpolation::get().basis.nodes.data());
-    offsets_.segment<order>(size_) = (span.start - origin) + (1 + unit) * (span.width / 2);
-    origin_ = origin;
+  /// The nodes will be offsets from `origin`.
+  Nodes(const Kernels& kernels, const Basis& basis, double origin)
+      : kernels_(kernels), basis_(basis), origin_(origin) {}
+
+  Nodes& add(const Span& span) {
+    kernels_.fill_nodes(basis_, {span.start - origin_, span.width}, &offsets_[size_]);
     size_ += order;
     return *this;
   }
@@ -92,14 +92,16 @@ class Nodes {
   Points relative() const { return {offsets_.data(), nullptr, size_}; }
 
   Points points() {
-    origins_.setConstant(origin_);
+    std::fill_n(origins_.begin(), size_, origin_);
     return {origins_.data(), offsets_.data(), size_};
   }
 
  private:
-  Eigen::Array<double, 2 * order, 1> origins_;
-  Eigen::Array<double, 2 * order, 1> offsets_;
-  double origin_ = 0;
+  alignas(64) std::array<double, 2 * order> origins_;
+  alignas(64) std::array<double, 2 * order> offsets_;
+  const Kernels& kernels_;
+  const Basis& basis_;
+  double origin_;
   Size size_ = 0;
 };
 
@@ -114,6 +116,7 @@ class Expansions {
   Expansions(const Kernels& kernels, double* tile) : kernels_(kernels), tile_(tile) {}
 
   const Kernels& kernels() const { return kernels_; }
+  Nodes nodes_from(double origin) const { return {kernels_, basis_, origin}; }
 
   /// out(x) += Σ charges(s) / (s − x)
   void add_cauchy(const Points& sources, const Block& charges, const Points& targets,

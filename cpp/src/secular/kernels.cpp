@@ -3,6 +3,7 @@
 
 #include "block_loops.hpp"
 #include "point_loops.hpp"
+#include "root_loops.hpp"
 
 namespace hsdc::secular {
 namespace {
@@ -11,11 +12,13 @@ template <class Set>
 Kernels kernels_for(const char* name) {
   return {name,
           &Set::template run<&PointLoops<Set>::add_cauchy>,
+          &Set::template run<&PointLoops<Set>::fill_nodes>,
           &Set::template run<&PointLoops<Set>::fill_cauchy>,
           &Set::template run<&PointLoops<Set>::fill_basis>,
           &Set::template run<&BlockLoops<Set>::multiply>,
           &Set::template run<&PointLoops<Set>::multiply_ratios>,
           &Set::template run<&PointLoops<Set>::add_secular>,
+          &Set::template run<&RootLoops<Set>::advance>,
           &Set::template run<&BlockLoops<Set>::gather>,
           &Set::template run<&BlockLoops<Set>::scatter>,
           &Set::template run<&BlockLoops<Set>::rotate>};
@@ -27,7 +30,7 @@ std::span<const Kernels> available_kernels() {
   static const std::vector<Kernels> available = [] {
     std::vector<Kernels> sets;
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx512f")) sets.push_back(kernels_for<Avx512>("avx512"));
+    if (__builtin_cpu_supports("avx512dq")) sets.push_back(kernels_for<Avx512>("avx512"));
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
       sets.push_back(kernels_for<Avx2>("avx2"));
     }

@@ -30,16 +30,16 @@ struct IntervalCharges {
     Eigen::Map<Charges>(out.data) = Interpolation::get().integrals.lazyProduct(ends);
   }
 
+  /// The targets start at point `first`, or have no point in common with the link.
   void multiply_ratios(const Kernels& kernels, const Link& link, const Points& targets,
-                       double* out) const {
-    kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets,
-                            out);
+                       Size first, double* out) const {
+    kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets, first - link.begin, out);
   }
 
   void add_field(const Expansions& expansions, const Link& link, const Points& targets,
                  const Block& out) const {
     Eigen::Array<double, order, 1> ratios = decltype(ratios)::Ones();
-    multiply_ratios(expansions.kernels(), link, targets, ratios.data());
+    multiply_ratios(expansions.kernels(), link, targets, link.end, ratios.data());
     Eigen::Map<decltype(ratios)>(out.data) += ratios.log();
   }
 };
@@ -70,7 +70,7 @@ inline LoewnerProducts loewner_products(const PointSets& points, const Boxes& bo
       }
       for (const Link& link : leaf.links) {
         if (link.kind != Link::Kind::points_to_points) continue;
-        sources.multiply_ratios(workspace.kernels(), link, x, out.data());
+        sources.multiply_ratios(workspace.kernels(), link, x, leaf.box.begin, out.data());
       }
       result.segment(leaf.box.begin, leaf.box.size()) = out.head(leaf.box.size()).abs();
     };

@@ -44,10 +44,7 @@ class Multipole {
 
   Block charges(Size box) const { return charges_.from(order * box); }
 
-  Nodes nodes(Size box) const {
-    Nodes nodes;
-    return nodes.add(boxes_[box].span, boxes_[box].span.start);
-  }
+  Span span(Size box) const { return boxes_[box].span; }
 
   /// Sets the leaf's room to the field at `targets` of all but the near points.
   void far_field(const Leaf& leaf, const Points& targets) const {
@@ -58,7 +55,8 @@ class Multipole {
     }
     for (const Link& link : leaf.links) {
       if (link.kind != Link::Kind::nodes_to_points) continue;
-      leaf.expansions.add_cauchy(nodes(link.box).points(), charges(link.box), targets, leaf.room);
+      Nodes nodes = leaf.expansions.nodes_from(span(link.box).start);
+      leaf.expansions.add_cauchy(nodes.add(span(link.box)).points(), charges(link.box), targets, leaf.room);
     }
   }
 
@@ -71,10 +69,8 @@ class Multipole {
   }
   bool is_task(const Box& box) const { return box.size() * (height_ + 8) > 8192; }
 
-  Nodes child_nodes(const Box& box) const {
-    Nodes nodes;
-    for (const int i : {0, 1}) nodes.add(boxes_[box.child + i].span, box.span.start);
-    return nodes;
+  Points add_children(Nodes&& nodes, const Box& box) const {
+    return nodes.add(span(box.child)).add(span(box.child + 1)).relative();
   }
 
   template <class Sources>
@@ -93,7 +89,7 @@ class Multipole {
       for (const int i : {0, 1}) ascend(box.child + i, sources, tile);
     }
     if (boxes_.is_direct()) return;
-    expansions.anterpolate({0, box.span.width}, child_nodes(box).relative(), charges(box.child),
+    expansions.anterpolate({0, box.span.width}, add_children(expansions.nodes_from(box.span.start), box), charges(box.child),
                            charges(id));
   }
 
@@ -103,10 +99,11 @@ class Multipole {
                const Finish& finish, double* tile, double* spare) const {
     const Box& box = boxes_[id];
     const Expansions expansions(workspace_.kernels(), tile);
-    Nodes own = nodes(id);
+    Nodes own = expansions.nodes_from(box.span.start);
+    own.add(box.span);
     for (const Link& link : boxes_.links(box)) {
       if (link.kind == Link::Kind::nodes_to_nodes) {
-        expansions.add_cauchy(Nodes().add(boxes_[link.box].span, box.span.start).relative(),
+        expansions.add_cauchy(expansions.nodes_from(box.span.start).add(span(link.box)).relative(),
                               charges(link.box), own.relative(), far);
         has_far = true;
       } else if (link.kind == Link::Kind::points_to_nodes) {
@@ -119,8 +116,8 @@ class Multipole {
       return finish(Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions});
     }
     if (has_far) {
-      expansions.interpolate({0, box.span.width}, far, child_nodes(box).relative(), below);
-    } else {
+      expansions.interpolate({0, box.span.width}, far, add_children(expansions.nodes_from(box.span.start), box), below);
+    } else if (!boxes_.is_direct()) {
       std::fill_n(spare, level_room(), 0.0);
     }
     const auto child = [&](int i, double* its_tile, double* its_spare) {

@@ -1,6 +1,8 @@
 // Kernels between two sets of points. Vectors run over the targets, so no sum is reordered.
 #pragma once
 
+#include <algorithm>
+
 #include "hsdc/secular/kernels.hpp"
 #include "simd.hpp"
 
@@ -95,59 +97,110 @@ struct PointLoops {
     });
   }
 
+  /// Multiplies by the ratios of an even number of sources.
+  template <bool Guarded, class X>
+  [[gnu::always_inline]] static void multiply_pairs(const Points& roots, const double* poles,
+                                                    const X& x, Size begin, Size end, V& result) {
+    std::array<V, 4> factors;
+    for (Size s = begin; s < end; s += 2) {
+      x.subtract_from(roots, s, factors[0]);
+      x.subtract_from(roots, s + 1, factors[1]);
+      x.subtract_from(poles[s], factors[2]);
+      x.subtract_from(poles[s + 1], factors[3]);
+      if constexpr (Guarded) {
+#pragma GCC unroll 4
+        for (V& factor : factors) factor = factor == 0 ? V{} + 1 : factor;
+      }
+      V both = factors[2] * factors[3];
+      Set::invert(both);
+      result *= factors[0] * factors[1] * both;
+    }
+  }
+
   [[gnu::always_inline]] static void multiply_ratios(const Points roots, const double* poles,
-                                                     const Points& targets, double* out) {
+                                                     const Points& targets, Size own, double* out) {
+    const Size even = roots.size / 2 * 2;
     for_targets(roots, targets, [&](const auto& x, Size i) {
-      const V one = V{} + 1;
-      const auto factors = [&](Size s, V& above, V& below) {
-        x.subtract_from(roots, s, above);
-        x.subtract_from(poles[s], below);
-        above = above == 0 ? one : above;
-        below = below == 0 ? one : below;
-      };
+      const Size begin = std::clamp<Size>(own + i, 0, even);
+      const Size end = std::clamp<Size>(own + i + width, 0, even);
       V result;
       load(result, out + i);
-      std::array<V, 2> above;
-      std::array<V, 2> below;
-      Size s = 0;
-      for (; s + 1 < roots.size; s += 2) {
-        factors(s, above[0], below[0]);
-        factors(s + 1, above[1], below[1]);
-        V both = below[0] * below[1];
-        Set::invert(both);
-        result *= above[0] * above[1] * both;
-      }
-      if (s < roots.size) {
-        factors(s, above[0], below[0]);
-        result *= above[0] / below[0];
+      multiply_pairs<false>(roots, poles, x, 0, begin, result);
+      multiply_pairs<true>(roots, poles, x, begin, end, result);
+      multiply_pairs<false>(roots, poles, x, end, even, result);
+      if (even < roots.size) {
+        V above;
+        V below;
+        x.subtract_from(roots, even, above);
+        x.subtract_from(poles[even], below);
+        result *= (above == 0 ? V{} + 1 : above) / (below == 0 ? V{} + 1 : below);
       }
       store(result, out + i);
     });
   }
 
   [[gnu::always_inline]] static void add_secular(const Points sources, const double* weight,
-                                                 const Points& targets, SecularSums& sums) {
-    for_targets(sources, targets, [&](const auto& x, Size i) {
+                                                 const Points& targets, SecularSums& sums,
+                                                 Size first, Size own) {
+    for_targets(sources, targets.part(first, targets.size - first), [&](const auto& x, Size i) {
       V value{};
       V magnitude{};
       V slope{};
       V tilt{};
-      V t;
-      for (Size s = 0; s < sources.size; ++s) {
-        x.subtract_from(sources, s, t);
-        Set::invert(t);
-        const V term = weight[s] * t;
-        const V size = reinterpret_cast<V>(reinterpret_cast<Bits>(term) & INT64_MAX);
+      V a;
+      V b;
+      Size s = 0;
+      const auto add_pairs = [&](Size end, const auto& add) {
+        for (; s + 1 < end; s += 2) {
+          x.subtract_from(sources, s, a);
+          x.subtract_from(sources, s + 1, b);
+          V both = a * b;
+          Set::invert(both);
+          add(weight[s], b * both);
+          add(weight[s + 1], a * both);
+        }
+      };
+      const auto add_plain = [&](double w, const V& t) {
+        const V term = w * t;
         value += term;
-        magnitude += size;
         slope += term * t;
+      };
+      const auto add_mixed = [&](double w, const V& t) {
+        const V size = w * reinterpret_cast<V>(reinterpret_cast<Bits>(t) & INT64_MAX);
+        magnitude += size;
         tilt += size * t;
+        add_plain(w, t);
+      };
+      // Sources that are on one side of all these targets need no absolute values.
+      add_pairs(std::clamp<Size>(own + first + i, 0, sources.size), add_plain);
+      magnitude = -value;
+      tilt = -slope;
+      add_pairs(std::clamp<Size>(own + first + i + width, 0, sources.size), add_mixed);
+      const V inner_value = value;
+      const V inner_slope = slope;
+      value = slope = V{};
+      add_pairs(sources.size, add_plain);
+      magnitude += value;
+      tilt += slope;
+      value += inner_value;
+      slope += inner_slope;
+      if (s < sources.size) {
+        x.subtract_from(sources, s, a);
+        add_mixed(weight[s], 1 / a);
       }
-      add_to(value, &sums.value[i]);
-      add_to(magnitude, &sums.magnitude[i]);
-      add_to(slope, &sums.slope[i]);
-      add_to(tilt, &sums.tilt[i]);
+      add_to(value, &sums.value[first + i]);
+      add_to(magnitude, &sums.magnitude[first + i]);
+      add_to(slope, &sums.slope[first + i]);
+      add_to(tilt, &sums.tilt[first + i]);
     });
+  }
+
+  [[gnu::always_inline]] static void fill_nodes(const Basis& basis, const Span span, double* nodes) {
+    for (Size k = 0; k < order; k += width) {
+      V unit;
+      load(unit, &basis.nodes[k]);
+      store(span.start + (1 + unit) * (span.width / 2), nodes + k);
+    }
   }
 
   /// From running products, so that a point may fall on a node.

@@ -3,8 +3,8 @@
 
 #include <optional>
 
+#include "hsdc/core/errors.hpp"
 #include "point_sets.hpp"
-#include "root_search.hpp"
 
 namespace hsdc::secular {
 
@@ -41,15 +41,17 @@ struct Equation {
 
 namespace detail {
 
-/// Evaluates f at points within one leaf. The charges are the weights; with stiff poles, they are
+/// Finds the roots of one leaf together. The charges are the weights; with stiff poles, they are
 /// followed by the weights of the others, and by wⱼ / dⱼ of the stiff ones.
-class LeafEquation {
+class LeafRoots {
  public:
-  LeafEquation(const Equation& equation, const Multipole& multipole, const Multipole::Leaf& leaf,
-               const PointCharges& poles)
+  LeafRoots(const Equation& equation, const Multipole& multipole, const Multipole::Leaf& leaf,
+            const PointCharges& poles)
       : equation_(equation), multipole_(multipole), leaf_(leaf), poles_(poles) {
-    far_.setZero();
-    if (leaf.far == nullptr) return;
+    if (leaf.far == nullptr) {
+      far_.setZero();
+      return;
+    }
     for (Size row = 0; row < rows(); ++row) {
       nodes_.col(row + 1) = Eigen::Map<const Eigen::Vector<double, order>>(&(*leaf.far)(row, 0));
     }
@@ -57,57 +59,113 @@ class LeafEquation {
         Interpolation::get().slopes.lazyProduct(nodes_.col(1)) * (2 / leaf.box.span.width);
   }
 
-  void set_point(Size k, double origin, double offset) {
-    origins_[k] = origin;
-    offsets_[k] = offset;
+  /// Returns the longest iteration.
+  int find(double accuracy, Interlacing& found) {
+    const Box& box = leaf_.box;
+    Size begin = 0;
+    Size end = start(accuracy);
+    while (begin < end) {
+      if (searches_.steps == most_steps) throw NumericalError("the secular equation did not converge");
+      evaluate(begin, end);
+      leaf_.expansions.kernels().advance(searches_, near_[0], far_.data(), begin, end);
+      while (begin < end && is_found(begin)) begin += lanes;
+      while (begin < end && is_found(end - lanes)) end -= lanes;
+    }
+    std::copy_n(searches_.offset.begin(), box.size(), &found.offsets(box.begin));
+
+    const RealVector& edges = equation_.edges;
+    if (edges(box.begin) < 0 && edges(box.end) > 0) {
+      const Index i = std::lower_bound(&edges(box.begin), &edges(box.end), 0.0) - edges.data() - 1;
+      const double distance = std::abs(found.offsets(i));
+      const double root = searches_.origin[i - box.begin] + found.offsets(i);
+      if (std::abs(root) < distance / 8) {
+        found.offsets(i) = refine(i - box.begin, root, distance);
+        small_ = i;
+      }
+    }
+    return searches_.steps;
   }
 
-  void evaluate(Size count) {
-    const Points x{origins_.data(), offsets_.data(), round_up(count, lanes)};
-    for (Size k = count; k < x.size; ++k) set_point(k, origins_[0], offsets_[0]);
+  /// The root that is its own offset, or −1.
+  Index small() const { return small_; }
+
+ private:
+  static constexpr int most_steps = 400;
+
+  Size rows() const { return poles_.charges.height; }
+
+  /// Returns the number of searches. Spare lanes repeat the last one.
+  Size start(double accuracy) {
+    const auto& [edges, weights, tip, stiff] = equation_;
+    RootSearches& all = searches_;
+    const Size count = round_up(leaf_.box.size(), lanes);
+    for (Size k = 0; k < count; ++k) {
+      const Index i = std::min<Index>(leaf_.box.begin + k, leaf_.box.end - 1);
+      all.origin[k] = edges(i);
+      all.other_pole[k] = edges(i + 1);
+      all.gap[k] = edges(i + 1) - edges(i);
+      all.offset[k] = all.upper[k] = all.gap[k] / 2;
+      all.weight[k] = weights(i);
+      all.other_weight[k] = i + 1 < weights.size() ? weights(i + 1) : 0;
+    }
+    all.lower.fill(0);
+    all.mode.fill(1);
+    all.open.fill(1);
+    all.is_border = tip.has_value();
+    all.tip = tip.value_or(0);
+    all.accuracy = accuracy;
+    all.steps = 0;
+    return count;
+  }
+
+  bool is_found(Size first) const {
+    return Eigen::Map<const Eigen::Array<double, lanes, 1>>(&searches_.open[first]).sum() == 0;
+  }
+
+  /// Leaves the sums of f at the current points in `near_[0]` and the first two columns of `far_`.
+  void evaluate(Size begin, Size end) {
+    const Points x{searches_.origin.data(), searches_.offset.data(), end};
     const auto add_secular = leaf_.expansions.kernels().add_secular;
     for (Size row = 0; row < rows(); ++row) {
       near_[row] = {};
       for (const Link& link : leaf_.links) {
         if (link.kind == Link::Kind::points_to_points) {
           add_secular(poles_.points.part(link.begin, link.size()), &poles_.charges(row, link.begin),
-                      x, near_[row]);
+                      x, near_[row], begin, leaf_.box.begin - link.begin);
         } else if (link.kind == Link::Kind::nodes_to_points) {
-          add_secular(multipole_.nodes(link.box).points(), &multipole_.charges(link.box)(row, 0), x,
-                      near_[row]);
+          const Span span = multipole_.span(link.box);
+          add_secular(leaf_.expansions.nodes_from(span.start).add(span).points(),
+                      &multipole_.charges(link.box)(row, 0), x, near_[row], begin,
+                      link.begin < leaf_.box.begin ? order : -leaf_points);
         }
       }
     }
-    if (leaf_.far == nullptr) return;
-    leaf_.expansions.interpolate(leaf_.box.span, {nodes_.data(), rows() + 1, order}, x,
-                                 {far_.data(), rows() + 1, leaf_points});
-  }
-
-  Evaluation at(Size k) const {
-    const double slope = near_[0].slope[k];
-    const double tilt = near_[0].tilt[k];
-    Evaluation f{1, 1, slope + std::max(far_(k, 0), 0.0), (slope - tilt) / 2, (slope + tilt) / 2};
-    if (equation_.tip) {
-      const double distance = origins_[k] - *equation_.tip;
-      f.value = distance + offsets_[k];
-      f.magnitude = std::abs(distance) + std::abs(offsets_[k]);
-      f.slope += 1;
+    if (leaf_.far != nullptr) {
+      leaf_.expansions.interpolate(leaf_.box.span, {nodes_.data(), rows() + 1, order},
+                                   x.part(begin, end - begin),
+                                   {&far_(begin, 0), rows() + 1, leaf_points});
     }
-    const auto add = [&](Size row, double factor) {
-      f.value += factor * (near_[row].value[k] + far_(k, row + 1));
-      f.magnitude += std::abs(factor) * (near_[row].magnitude[k] + std::abs(far_(k, row + 1)));
-    };
-    add(rows() == 1 ? 0 : 1, 1);
-    if (rows() > 1) add(2, origins_[k] + offsets_[k]);
-    return f;
+    for (Size k = begin; k < end && rows() > 1; ++k) {
+      const double root = x.origin[k] + x.offset[k];
+      const auto size = [&](Size row) {
+        return std::abs(near_[row].magnitude[k]) + std::abs(far_(k, row + 1));
+      };
+      near_[0].value[k] = near_[1].value[k] + far_(k, 2) + root * (near_[2].value[k] + far_(k, 3));
+      near_[0].magnitude[k] = size(1) + std::abs(root) * size(2);
+      far_(k, 1) = 0;
+    }
   }
 
-  /// Regains the digits of a root that is far smaller than its distance from any pole.
-  double refine(double root, double distance) {
+  /// Newton's method from zero regains the digits of a root that is far smaller than its distance
+  /// from any pole.
+  double refine(Size k, double root, double distance) {
+    const std::optional<double>& tip = equation_.tip;
+    searches_.origin[k] = 0;
     for (int step = 0; step < 5; ++step) {
-      set_point(0, 0, root);
-      evaluate(1);
-      const double change = at(0).value / at(0).slope;
+      searches_.offset[k] = root;
+      evaluate(k / lanes * lanes, k / lanes * lanes + lanes);
+      const double change = ((tip ? root - *tip : 1) + (near_[0].value[k] + far_(k, 1))) /
+                            ((tip ? 1 : 0) + near_[0].slope[k] + std::max(far_(k, 0), 0.0));
       if (!(std::abs(change) < 1e-6 * distance)) break;
       root -= change;
       if (std::abs(change) <= 1e-6 * std::abs(root)) break;
@@ -115,53 +173,17 @@ class LeafEquation {
     return root;
   }
 
- private:
-  Size rows() const { return poles_.charges.height; }
-
+  RootSearches searches_;
+  std::array<SecularSums, 3> near_;
   const Equation& equation_;
   const Multipole& multipole_;
   const Multipole::Leaf& leaf_;
   const PointCharges& poles_;
-  std::array<double, leaf_points> origins_;
-  std::array<double, leaf_points> offsets_;
-  std::array<SecularSums, 3> near_;
   /// The far field's slope, and then its value for each row of charges.
   Eigen::Matrix<double, order, 4> nodes_;
   Eigen::Matrix<double, leaf_points, 4> far_;
+  Index small_ = -1;
 };
-
-/// Finds the roots of one leaf together, and returns the longest iteration.
-inline int search_leaf(const Equation& equation, const Box& box, LeafEquation& f, double accuracy,
-                       Interlacing& found) {
-  const auto& [edges, weights, tip, stiff] = equation;
-  std::array<RootSearch, leaf_points> searches;
-  Size open = 0;
-  for (Index i = box.begin; i < box.end; ++i) {
-    searches[open++] = {i, edges(i + 1) - edges(i), weights(i),
-                        i + 1 < weights.size() ? weights(i + 1) : 0};
-  }
-  int steps = 0;
-  for (; open > 0; ++steps) {
-    for (Size k = 0; k < open; ++k) f.set_point(k, edges(searches[k].pole()), searches[k].offset());
-    f.evaluate(open);
-    const Size count = std::exchange(open, 0);
-    for (Size k = 0; k < count; ++k) {
-      RootSearch& search = searches[k];
-      const bool done = search.advance(f.at(k), accuracy);
-      found.offsets(search.index()) = search.offset();
-      searches[open] = search;
-      open += done ? 0 : 1;
-    }
-  }
-  if (edges(box.begin) >= 0 || edges(box.end) <= 0) return steps;
-  const Index i = std::lower_bound(&edges(box.begin), &edges(box.end), 0.0) - edges.data() - 1;
-  const double distance = std::abs(found.offsets(i));
-  if (std::abs(found.root(i)) < distance / 8) {
-    found.offsets(i) = f.refine(found.root(i), distance);
-    found.small = i;
-  }
-  return steps;
-}
 
 }  // namespace detail
 
@@ -190,9 +212,9 @@ inline Interlacing find_roots(const Equation& equation, const Boxes& boxes, doub
   const Multipole multipole(boxes, rows, workspace);
   multipole.expand(sources);
   multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
-    detail::LeafEquation f(equation, multipole, leaf, sources);
-    steps[leaf.box.begin / leaf_points] =
-        detail::search_leaf(equation, leaf.box, f, accuracy, found);
+    detail::LeafRoots roots(equation, multipole, leaf, sources);
+    steps[leaf.box.begin / leaf_points] = roots.find(accuracy, found);
+    if (roots.small() >= 0) found.small = roots.small();
   });
   most_steps = std::max(most_steps, *std::ranges::max_element(steps));
   return found;

@@ -12,7 +12,8 @@ namespace hsdc::secular {
 /// fewer stay in cache and need less memory.
 template <class S>
 Index panel_height(Index n) {
-  return (n <= 1 << 17 ? 2 : 1) * Block::strip / (is_complex<S> ? 2 : 1);
+  const Index strips = std::clamp<Index>((Index{1} << 19) / (n + 1), 1, Block::most_rows / Block::strip);
+  return strips * Block::strip / (is_complex<S> ? 2 : 1);
 }
 
 /// diag(children, I) · U₁ ⋯ Uₖ, or `dense`. It acts on rows, and skips subtrees where they are
@@ -135,7 +136,9 @@ struct Factors {
  private:
   void multiply(View<S>& x, bool adjoint) const {
     Workspace workspace(*kernels);
-    const Index most = panel_height<S>(size());
+    if (x.size() == 0) return;
+    const Index least_panels = (x.cols() - 1) / panel_height<S>(size()) + 1;
+    const Index most = round_up((x.cols() - 1) / least_panels + 1, is_complex<S> ? lanes / 2 : lanes);
     const auto multiply_panel = [&](Index i) {
       const Index height = std::min(most, x.cols() - i * most);
       const Scratch memory(workspace, size() * height * (is_complex<S> ? 2 : 1));

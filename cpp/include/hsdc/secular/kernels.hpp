@@ -106,7 +106,7 @@ struct Tile {
 };
 
 /// For each target x, sums over the sources s with weights w, where t = 1 / (s − x).
-struct SecularSums {
+struct alignas(64) SecularSums {
   using Row = std::array<double, leaf_points>;
   Row value;      ///< Σ w t
   Row magnitude;  ///< Σ w |t|
@@ -114,12 +114,37 @@ struct SecularSums {
   Row tilt;       ///< Σ w t |t|: the slope from sources to the right, less that from the left
 };
 
-/// Below, s runs over the sources and x over the targets.
+/// The searches for the roots in one leaf. Root i starts midway between two poles, from the left
+/// one. A weight of zero marks a mere bound, which is over twice as far as the root can be.
+struct alignas(64) RootSearches {
+  using Row = SecularSums::Row;
+  Row origin;  ///< The current point is origin + offset.
+  Row offset;
+  Row other_pole;
+  Row gap;
+  Row weight;
+  Row other_weight;
+  Row side;  ///< 1 if the origin is the left pole, else −1
+  Row lower;
+  Row upper;
+  Row previous;
+  Row mode;  ///< 1 while the model takes the pole's true weight, else −1
+  Row open;  ///< 1 until the root is found, then 0
+  bool is_border;
+  double tip;
+  double accuracy;  ///< relative to each root's distance from its pole
+  int steps;
+};
+
+/// Below, s runs over the sources and x over the targets. Where `own` is given, target i lies at or
+/// just above source `own` + i, which may be out of range.
 struct Kernels {
   const char* name;
   /// out[x] += Σ charge[s] / (s − x)
   void (*add_cauchy)(const Points& sources, const double* charge, const Points& targets,
                      double* out);
+  /// The nodes of a span.
+  void (*fill_nodes)(const Basis& basis, const Span& span, double* nodes);
   /// The matrix 1 / (s − x), source after source.
   void (*fill_cauchy)(const Points& sources, const Points& targets, double* tile);
   /// The matrix Rₖ(x) on a span, node after node.
@@ -128,10 +153,13 @@ struct Kernels {
   void (*multiply)(const Block& in, const Tile& tile, const Block& out, bool add);
   /// out[x] *= Π (root − x) / (pole − x), where a factor that is zero counts as 1
   void (*multiply_ratios)(const Points& roots, const double* poles, const Points& targets,
-                          double* out);
-  /// Adds to the sums of each target.
+                          Size own, double* out);
+  /// Adds to the sums of the targets from `first` on.
   void (*add_secular)(const Points& sources, const double* weight, const Points& targets,
-                      SecularSums& sums);
+                      SecularSums& sums, Size first, Size own);
+  /// Moves on searches begin ≤ i < end. `far` has a leaf of slopes and a leaf of values.
+  void (*advance)(RootSearches& searches, const SecularSums& near, const double* far, Size begin,
+                  Size end);
   /// Fills a leaf of `out` with the columns times their factors, and then with zeros.
   void (*gather)(const Rows<double>& x, const Selection& columns, const Block& out);
   /// Sets each column to its factor times the sum of `shift` and its point of `in`.

@@ -1,0 +1,120 @@
+// The iteration for the roots of a secular equation, one in each lane.
+#pragma once
+
+#include <limits>
+
+#include "hsdc/secular/kernels.hpp"
+#include "simd.hpp"
+
+namespace hsdc::secular {
+
+/// A search works from the nearer pole, mirrored if need be so that the pole is at 0, the root at
+/// t > 0 and the other pole at `gap`. Each step solves the model
+///     c − s / t + S / (gap − t) = 0
+/// that matches f and f′. Either s is the pole's true weight, or it carries all the slope from its
+/// side; the search switches when progress is slow, and keeps a bracket to fall back on.
+///
+/// Flags are the numbers 0 and 1, since GCC takes combined masks apart lane by lane.
+template <class Set>
+struct RootLoops {
+  using V = typename Set::V;
+  using Row = SecularSums::Row;
+  static constexpr Size width = sizeof(V) / sizeof(double);
+  static constexpr double epsilon = std::numeric_limits<double>::epsilon();
+  static constexpr int patient_steps = 10;
+
+  [[gnu::always_inline]] static V& lane(Row& row, Size i) { return reinterpret_cast<V&>(row[i]); }
+  [[gnu::always_inline]] static const V& lane(const Row& row, Size i) {
+    return reinterpret_cast<const V&>(row[i]);
+  }
+  [[gnu::always_inline]] static void absolute(V& x) { x = x < 0 ? -x : x; }
+
+  /// After f at the middle, each search turns to the pole that its root is nearer to.
+  [[gnu::always_inline]] static void turn(RootSearches& all, Size i, const V& f) {
+    const V one = V{} + 1;
+    const V left = lane(all.weight, i);
+    const V right = lane(all.other_weight, i);
+    V side = f < 0 ? -one : one;
+    side = right == 0 ? one : side;
+    side = left == 0 ? -one : side;
+    lane(all.side, i) = side;
+    lane(all.weight, i) = side > 0 ? left : right;
+    lane(all.other_weight, i) = side > 0 ? right : left;
+    lane(all.origin, i) = side > 0 ? lane(all.origin, i) : lane(all.other_pole, i);
+  }
+
+  [[gnu::always_inline]] static void advance(RootSearches& all, const SecularSums& near,
+                                             const double* far, Size begin, Size end) {
+    const V zero{};
+    const V one = zero + 1;
+    for (Size i = begin; i < end; i += width) {
+      V far_slope;
+      V far_value;
+      load(far_slope, far + i);
+      load(far_value, far + leaf_points + i);
+      V t = lane(all.offset, i);
+      V base = all.is_border ? lane(all.origin, i) - all.tip : one;
+      V f = (all.is_border ? base + t : base) + (lane(near.value, i) + far_value);
+      absolute(base);
+      absolute(far_value);
+      absolute(t);
+      const V magnitude = (all.is_border ? base + t : base) + lane(near.magnitude, i) + far_value;
+      const V slope = lane(near.slope, i) + (far_slope > 0 ? far_slope : zero) + (all.is_border ? 1 : 0);
+      if (all.steps == 0) turn(all, i, f);
+
+      const V side = lane(all.side, i);
+      f *= side;
+      V size = f;
+      absolute(size);
+      const V open = size <= epsilon * magnitude ? zero : lane(all.open, i);
+      const V lower = lane(all.lower, i) = f > 0 ? lane(all.lower, i) : t;
+      const V upper = lane(all.upper, i) = f > 0 ? t : lane(all.upper, i);
+      V& mode = lane(all.mode, i);
+      if (all.steps > 1) {
+        const V previous = lane(all.previous, i);
+        mode = (10 * f - previous) * (previous < 0 ? -one : one) > 0 ? -mode : mode;
+      }
+      lane(all.previous, i) = f;
+
+      const V gap = lane(all.gap, i);
+      const V rest = gap - t;
+      V inverse = t;
+      Set::invert(inverse);
+      const V side_slope = (lane(near.slope, i) - side * lane(near.tilt, i)) / 2;
+      const V s = mode > 0 ? lane(all.weight, i) : side_slope * t * t;
+      const V other_slope = slope - s * inverse * inverse;
+      V far_term = (other_slope > 0 ? other_slope : zero) * rest;  // S / (gap − t)
+      const V guess = all.steps == 0 ? lane(all.other_weight, i) : zero;
+      far_term = guess > 0 ? guess * inverse : far_term;
+      const V others = f + s * inverse;
+      const V g = others * gap - far_term * t;  // c · gap + S, whose two terms would cancel
+      V root = (g - s) * (g - s) + 4 * s * far_term * rest;
+      Set::root(root);
+      const V above = g + s > 0 ? 2 * s * gap : g + s - root;
+      const V below = g + s > 0 ? g + s + root : 2 * (others - far_term);
+      V next = above / below;
+
+      // The error after a step is about its square over t, the distance to the nearest pole.
+      const V change = guess > 0 ? one : (next - t) * inverse;
+      const V going = change * change <= all.accuracy ? zero : open;
+      V inside = next > lower ? one : zero;
+      inside = next < upper ? inside : zero;
+      const bool impatient = all.steps >= patient_steps && all.steps % 2 == 0;
+      const V bisecting = impatient ? going : going * (1 - inside);
+      next = inside * open > 0 ? next : t;
+      if (sum_lanes<sizeof(V)>(&bisecting) > 0) {  // Offsets span decades, so halve the exponent.
+        V low = lower;
+        V high = upper;
+        Set::root(low);
+        Set::root(high);
+        const V middle = lower > 0 ? low * high : upper / 256;
+        next = bisecting > 0 ? middle : next;
+      }
+      lane(all.offset, i) = side * next;
+      lane(all.open, i) = upper - lower <= 2 * epsilon * upper ? zero : going;
+    }
+    ++all.steps;
+  }
+};
+
+}  // namespace hsdc::secular
