@@ -4,7 +4,18 @@ from __future__ import annotations
 
 import argparse
 
-from bench import applications, choice, engines, paper, report, scale
+from bench import (
+    applications,
+    choice,
+    densities,
+    engines,
+    meshes,
+    pairs,
+    paper,
+    products,
+    report,
+    scale,
+)
 from bench.report import Settings
 
 BENCHMARKS = {
@@ -16,7 +27,13 @@ BENCHMARKS = {
     "profile": scale.profile,
     "hard": scale.hard,
     "auto": choice.auto,
-    "subsets": applications.subsets,
+    "pairs": pairs.pairs,
+    "lowest": pairs.lowest,
+    "meshes": meshes.meshes,
+    "mesh-growth": meshes.growth,
+    "products": products.products,
+    "releases": products.releases,
+    "densities": densities.densities,
     "density": applications.density,
     "kernel": applications.kernel,
     "pictures": applications.pictures,
@@ -35,12 +52,17 @@ def main() -> None:
         "--full", action="store_true", help="larger n in paper-break-even and paper-scalability"
     )
     parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
+    parser.add_argument(
+        "--against",
+        metavar="PYTHON",
+        help="an interpreter that has another release of hsdc, for releases",
+    )
     args = parser.parse_args()
     if args.quick and args.write:
         parser.error("the figures of --quick do not belong in the docs")
     print(report.machine(), end="\n\n")
     for name in args.names:
-        BENCHMARKS[name](Settings(args.quick, args.full, args.write))
+        BENCHMARKS[name](Settings(args.quick, args.full, args.write, args.against))
 
 
 if __name__ == "__main__":

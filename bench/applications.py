@@ -2,52 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import hsdc
-from bench.measure import timed, toeplitz121_eigenvalues
+from bench.measure import timed
 from bench.report import Settings, error, panels, seconds
 from hsdc import gallery
 from hsdc._base.arrays import Array
-
-
-def subsets(settings: Settings) -> None:
-    n = settings.pick(4096, 65_536)
-    solve = partial(hsdc.eigh_banded, gallery.toeplitz121(n), method="sdc")
-    lo, hi = n // 2 - n // 200, n // 2 + n // 200
-    part, result = timed(partial(solve, select="i", select_range=(lo, hi)))
-    miss = np.abs(result.eigenvalues - toeplitz121_eigenvalues(n)[lo : hi + 1]).max() / 4
-    full = timed(solve)[0]
-    rows = [
-        [
-            f"middle 1% of n = {n:,}, sdc",
-            seconds(part),
-            f"{seconds(full)}, the full solve",
-            f"{part / full:.2f}",
-            error(miss),
-        ]
-    ]
-
-    n = settings.pick(5000, 200_000)
-    for family in ("toeplitz121", "random"):
-        band = getattr(gallery, family)(n)
-        arguments: Any = band[1], band[0, 1:], False, "i", (n - 8, n - 1)
-        base, (exact, _) = timed(partial(scipy.linalg.eigh_tridiagonal, *arguments), 2)
-        ours, (w, _) = timed(partial(hsdc.eigh_tridiagonal, *arguments), 2)
-        rows.append(
-            [
-                f"top 8 of `{family}`, n = {n:,}, auto",
-                seconds(ours),
-                f"{seconds(base)}, SciPy",
-                f"{ours / base:.2f}",
-                error(np.abs(w - exact).max() / exact[-1]),
-            ]
-        )
-    settings.table("subsets", ["subset", "time", "against", "share", "e_λ"], rows)
 
 
 def density(settings: Settings) -> None:

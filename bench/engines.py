@@ -28,6 +28,7 @@ def ratios(settings: Settings) -> None:
             (w, q), exact = result, base.eigenvalues
             errors = np.abs(w - exact).max() / np.abs(exact).max(), *result.errors(band)
             product_time = timed(partial(q.dot, np.ones(len(w))), 0.3)[0]
+            forming = timed(q.toarray)[0]
             rows.append(
                 [
                     f"`{family}`",
@@ -38,7 +39,8 @@ def ratios(settings: Settings) -> None:
                     f"**{times(base.time / elapsed)}**",
                     *map(error, errors),
                     seconds(product_time),
-                    seconds(timed(q.toarray)[0]),
+                    seconds(forming),
+                    times(base.time / (elapsed + forming)),
                 ]
             )
     head = [
@@ -53,6 +55,7 @@ def ratios(settings: Settings) -> None:
         "e_orth",
         "`Q @ x`",
         "`Q.toarray()`",
+        "ratio with it",
     ]
     settings.table("ratios", head, rows)
     print("LAPACK returns Q explicitly, and hsdc returns it in factored form.\n")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg
 
 import hsdc
-from bench.report import ROOT
+from bench.report import ROOT, Settings
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import blas_threads, default_workers
 
@@ -94,6 +94,19 @@ def baseline(band: Array, workers: int | None = None, likely: str = "") -> Basel
     return best
 
 
+@cache
+def _dense_seconds(n: int, is_pair: bool) -> float:
+    a = np.random.default_rng(0).standard_normal((n, n))
+    b, driver = (np.eye(n) + 1 / n, "gvd") if is_pair else (None, "evd")
+    return timed(lambda: scipy.linalg.eigh(a, b, driver=driver))[0]
+
+
+def extrapolated_baseline(n: int, settings: Settings, is_pair: bool = False) -> float:
+    """SciPy's time for all eigenpairs of a dense problem, from n = 8,000 by n³."""
+    measured = settings.pick(500, 8000)
+    return _dense_seconds(measured, is_pair) * (n / measured) ** 3
+
+
 def all_errors(
     result: hsdc.EighResult, band: Array, exact: Array, vectors: Array | None = None
 ) -> list[float]:
@@ -127,22 +140,18 @@ class Run:
     info: hsdc.Info
 
 
-def _run(band: Array, keywords: dict[str, Any], patience: float) -> Run:
-    elapsed, result = timed(lambda: hsdc.eigh_banded(band, **keywords), patience)
+def _run(a: Any, keywords: dict[str, Any], patience: float) -> Run:
+    solve: Any = hsdc.eigh_banded if isinstance(a, np.ndarray) else hsdc.eigh
+    elapsed, result = timed(lambda: solve(a, **keywords), patience)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
     w, q = result
     x = np.random.default_rng(0).standard_normal(len(w))
-    return Run(
-        elapsed,
-        peak,
-        q.nbytes,
-        timed(lambda: q @ x, 0.2)[0],
-        result.errors(band, lower=False),
-        w,
-        result.info,
-    )
+    product_time = timed(lambda: q @ x, 0.2)[0]
+    errors = result.errors(a, keywords.get("b"), lower=False)
+    return Run(elapsed, peak, q.nbytes, product_time, errors, w, result.info)
 
 
-def isolated(band: Array, patience: float = 0.0, **keywords: Any) -> Run:
+def isolated(a: Any, patience: float = 0.0, **keywords: Any) -> Run:
+    """`a` is a band array, or a sparse or HODLR matrix."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, band, keywords, patience).result()
+        return pool.submit(_run, a, keywords, patience).result()

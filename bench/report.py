@@ -24,6 +24,7 @@ class Settings:
     quick: bool
     full: bool
     write: bool
+    against: str | None = None
 
     def pick(self, quick: T, usual: T, full: T | None = None) -> T:
         if self.quick:
@@ -68,6 +69,8 @@ def machine() -> str:
 def seconds(time: float | None) -> str:
     if time is None:
         return "–"
+    if time >= 999.5:
+        return f"{time:,.0f} s"
     return f"{1000 * time:.3g} ms" if time < 0.1 else f"{time:.3g} s"
 
 

@@ -4,30 +4,33 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from models import assert_lowest, cantilever, lattice, rod, splines, tridiagonal, with_diagonal
 from support import SMALL, assert_recursed
 
 import hsdc
+from bench.exact import encloses
+from bench.models import (
+    atom,
+    cantilever,
+    lattice,
+    penalised_rod,
+    rod,
+    splines,
+    tridiagonal,
+    with_diagonal,
+)
 
 each_way = pytest.mark.parametrize("way", [{}, SMALL["secular"]], ids=["auto", "secular"])
 
 
-def atom():
-    x, h = np.linspace(-8, np.log(60), 300, retstep=True)
-    return tridiagonal(300, 1 / h**2 + 1 / 8 - np.exp(x), -0.5 / h**2), sp.diags_array(
-        np.exp(2 * x)
-    )
-
-
-def penalised_rod():
-    k, m = rod(np.full(2000, 1 / 2000))
-    return with_diagonal(k, 2000, k[2000, 2000] + 1e12), m
+def assert_lowest(w, k, m, tol=1e-9, count=3):
+    for i, value in enumerate(w[:count]):
+        assert encloses(k, m, i, value, tol), (i, value)
 
 
 KNOWN = {
     "penalty": (with_diagonal(tridiagonal(151, 2, -1), 150, 1e9), None, [4.328428e-4], 2e-7),
     "larger": (with_diagonal(tridiagonal(302, 2, -1), 301, 1e12), None, [1.082136e-4], 5e-7),
-    "consistent mass": (*penalised_rod(), [2.46740123], 3e-9),
+    "consistent mass": (*penalised_rod(2000, 1e12), [2.46740123], 3e-9),
     "atom": (*atom(), [-0.49940206, -0.12495506, -0.05556625], 1e-7),
 }
 

@@ -7,7 +7,6 @@ import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from models import lattice, tridiagonal
 from scipy.sparse.csgraph import laplacian
 from support import (
     MATRICES,
@@ -22,6 +21,7 @@ from support import (
 )
 
 import hsdc
+from bench.models import lattice, tridiagonal
 
 
 def graph(n, rows, cols, weights=1.0):

@@ -13,8 +13,6 @@ namespace hsdc::secular {
 ///     c − s / t + S / (gap − t) = 0
 /// that matches f and f′. Either s is the pole's true weight, or it carries all the slope from its
 /// side; the search switches when progress is slow, and keeps a bracket to fall back on.
-///
-/// Flags are the numbers 0 and 1, since GCC takes combined masks apart lane by lane.
 template <class Set>
 struct RootLoops {
   using V = typename Set::V;
@@ -35,8 +33,11 @@ struct RootLoops {
     const V left = lane(all.weight, i);
     const V right = lane(all.other_weight, i);
     V side = f < 0 ? -one : one;
+    Set::settle(side);
     side = right == 0 ? one : side;
+    Set::settle(side);
     side = left == 0 ? -one : side;
+    Set::settle(side);
     lane(all.side, i) = side;
     lane(all.weight, i) = side > 0 ? left : right;
     lane(all.other_weight, i) = side > 0 ? right : left;
@@ -66,7 +67,8 @@ struct RootLoops {
       f *= side;
       V size = f;
       absolute(size);
-      const V open = size <= epsilon * magnitude ? zero : lane(all.open, i);
+      V open = size <= epsilon * magnitude ? zero : lane(all.open, i);
+      Set::settle(open);
       const V lower = lane(all.lower, i) = f > 0 ? lane(all.lower, i) : t;
       const V upper = lane(all.upper, i) = f > 0 ? t : lane(all.upper, i);
       V& mode = lane(all.mode, i);
@@ -95,13 +97,18 @@ struct RootLoops {
       V next = above / below;
 
       // The error after a step is about its square over t, the distance to the nearest pole.
-      const V change = guess > 0 ? one : (next - t) * inverse;
-      const V going = change * change <= all.accuracy ? zero : open;
+      V change = guess > 0 ? one : (next - t) * inverse;
+      Set::settle(change);
+      V going = change * change <= all.accuracy ? zero : open;
+      Set::settle(going);
       V inside = next > lower ? one : zero;
+      Set::settle(inside);
       inside = next < upper ? inside : zero;
+      Set::settle(inside);
       const bool impatient = all.steps >= patient_steps && all.steps % 2 == 0;
       const V bisecting = impatient ? going : going * (1 - inside);
       next = inside * open > 0 ? next : t;
+      Set::settle(next);
       if (sum_lanes<sizeof(V)>(&bisecting) > 0) {  // Offsets span decades, so halve the exponent.
         V low = lower;
         V high = upper;

@@ -18,6 +18,7 @@ struct Portable {
 
   static void invert(V& x) { x = 1 / x; }
   static void root(V& x) { x = V{std::sqrt(x[0]), std::sqrt(x[1])}; }
+  static void settle(V& /*x*/) {}
 
   template <auto Kernel, class... Args>
   [[gnu::flatten]] static void run(Args... args) {
@@ -32,6 +33,7 @@ struct Avx2 {
 
   [[gnu::target("avx2,fma")]] static void invert(V& x) { x = 1 / x; }
   [[gnu::target("avx2,fma")]] static void root(V& x) { x = _mm256_sqrt_pd(x); }
+  static void settle(V& /*x*/) {}
 
   template <auto Kernel, class... Args>
   [[gnu::target("avx2,fma"), gnu::flatten]] static void run(Args... args) {
@@ -44,16 +46,18 @@ struct Avx512 {
   static constexpr int registers = 32;
 
   /// Two Newton steps from 14 bits are right to rounding, in a fifth of a division's time.
-  [[gnu::target("avx512f,avx512dq")]] static void invert(V& x) {
+  [[gnu::target("avx512f")]] static void invert(V& x) {
     const V one = V{} + 1;
     V r = _mm512_maskz_rcp14_pd(0xFF, x);
     r = _mm512_fmadd_pd(r, _mm512_fnmadd_pd(x, r, one), r);
     x = _mm512_fmadd_pd(r, _mm512_fnmadd_pd(x, r, one), r);
   }
-  [[gnu::target("avx512f,avx512dq")]] static void root(V& x) { x = _mm512_maskz_sqrt_pd(0xFF, x); }
+  [[gnu::target("avx512f")]] static void root(V& x) { x = _mm512_maskz_sqrt_pd(0xFF, x); }
+  /// Ends a selection. GCC would merge it with the next, and then compare lane by lane.
+  [[gnu::target("avx512f")]] static void settle(V& x) { asm("" : "+v"(x)); }
 
   template <auto Kernel, class... Args>
-  [[gnu::target("avx512f,avx512dq"), gnu::flatten]] static void run(Args... args) {
+  [[gnu::target("avx512f"), gnu::flatten]] static void run(Args... args) {
     Kernel(args...);
   }
 };
