@@ -27,9 +27,7 @@ def modes(elements: int) -> Any:
 
 
 if __name__ == "__main__":
-    squares, shapes = modes(1000)
-    # Errors are relative to the largest eigenvalue, so the lowest modes have the fewest digits.
-    for k in (20, 50, 100):
-        print(
-            f"mode {k}: ω = {np.sqrt(squares[k - 1]):.1f}; beam theory gives {(k * np.pi) ** 2:.1f}"
-        )
+    squares, shapes = modes(200)
+    for k in range(1, 6):
+        found, theory = np.sqrt(squares[k - 1]), (k * np.pi) ** 2
+        print(f"mode {k}: ω = {found:.6f}; beam theory gives {theory:.6f}")

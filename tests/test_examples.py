@@ -23,11 +23,26 @@ def test_a_packet_on_one_site_spreads_as_bessel_functions():
 
 
 def test_the_beam_vibrates_at_the_frequencies_of_beam_theory():
-    squares, shapes = example("beam")["modes"](500)
-    k = np.arange(10, 20)
-    np.testing.assert_allclose(squares[k - 1], (k * np.pi) ** 4, rtol=1e-2)
-    deflection = shapes[1:-1:2, 14]
-    assert_close(abs(deflection), abs(2**0.5 * np.sin(15 * np.pi * np.arange(1, 500) / 500)), 1e-2)
+    squares, shapes = example("beam")["modes"](200)
+    np.testing.assert_allclose(squares[:5], (np.arange(1, 6) * np.pi) ** 4, rtol=1e-6)
+    deflection = shapes[1:-1:2, 0]
+    assert_close(abs(deflection), 2**0.5 * np.sin(np.pi * np.arange(1, 200) / 200), 1e-6)
+
+
+def test_the_drum_sounds_at_the_zeros_of_bessel_functions():
+    _, squares, _ = example("drum")["modes"](4)
+    zeros = [scipy.special.jn_zeros(order, 1)[0] for order in (0, 1, 1, 2, 2)]
+    np.testing.assert_allclose(np.sqrt(squares[:5]), zeros, rtol=1e-2)
+
+
+def test_the_graph_filter_removes_noise_and_keeps_the_mean():
+    graph = example("graph_filter")
+    points, laplacian = graph["mesh"](800)
+    clean = graph["signal"](points)
+    noisy = clean + 0.5 * np.random.default_rng(0).standard_normal(800)
+    smooth = graph["low_pass"](laplacian, noisy, 40)
+    assert np.linalg.norm(smooth - clean) < np.linalg.norm(noisy - clean) / 2
+    assert abs(smooth.mean() - noisy.mean()) < 1e-12
 
 
 def test_brownian_motion_has_its_closed_form_modes():

@@ -65,7 +65,7 @@ def test_the_buckling_load_of_a_cantilever(count, way):
 
 @each_way
 def test_a_nearly_singular_b(way):
-    with pytest.warns(scipy.linalg.LinAlgWarning, match="e-10"):
+    with pytest.warns(scipy.linalg.LinAlgWarning, match=r"1\.1e-09"):
         w, _ = hsdc.eigh(np.eye(2), [[1, 1 - 1e-7], [1 - 1e-7, 1]], **way)
     assert w == pytest.approx([0.500000025, 1e7], rel=1e-8)
 

@@ -119,7 +119,8 @@ struct BlockLoops {
   }
 
   /// The columns come in no order that the CPU could foresee.
-  [[gnu::always_inline]] static void fetch(const Rows<double>& x, const Selection& columns, Size p) {
+  [[gnu::always_inline]] static void fetch(const Rows<double>& x, const Selection& columns,
+                                           Size p) {
     if (p >= columns.size) return;
     const double* column = x.column(columns.positions[p]);
     for (Size row = 0; row < x.height; row += 8) __builtin_prefetch(column + row);

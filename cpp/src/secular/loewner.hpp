@@ -31,9 +31,10 @@ struct IntervalCharges {
   }
 
   /// The targets start at point `first`, or have no point in common with the link.
-  void multiply_ratios(const Kernels& kernels, const Link& link, const Points& targets,
-                       Size first, double* out) const {
-    kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets, first - link.begin, out);
+  void multiply_ratios(const Kernels& kernels, const Link& link, const Points& targets, Size first,
+                       double* out) const {
+    kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets,
+                            first - link.begin, out);
   }
 
   void add_field(const Expansions& expansions, const Link& link, const Points& targets,

@@ -56,7 +56,8 @@ class Multipole {
     for (const Link& link : leaf.links) {
       if (link.kind != Link::Kind::nodes_to_points) continue;
       Nodes nodes = leaf.expansions.nodes_from(span(link.box).start);
-      leaf.expansions.add_cauchy(nodes.add(span(link.box)).points(), charges(link.box), targets, leaf.room);
+      leaf.expansions.add_cauchy(nodes.add(span(link.box)).points(), charges(link.box), targets,
+                                 leaf.room);
     }
   }
 
@@ -89,8 +90,9 @@ class Multipole {
       for (const int i : {0, 1}) ascend(box.child + i, sources, tile);
     }
     if (boxes_.is_direct()) return;
-    expansions.anterpolate({0, box.span.width}, add_children(expansions.nodes_from(box.span.start), box), charges(box.child),
-                           charges(id));
+    expansions.anterpolate({0, box.span.width},
+                           add_children(expansions.nodes_from(box.span.start), box),
+                           charges(box.child), charges(id));
   }
 
   /// `far` is for the field at the box's nodes, and `spare` for those below it.
@@ -116,7 +118,8 @@ class Multipole {
       return finish(Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions});
     }
     if (has_far) {
-      expansions.interpolate({0, box.span.width}, far, add_children(expansions.nodes_from(box.span.start), box), below);
+      expansions.interpolate({0, box.span.width}, far,
+                             add_children(expansions.nodes_from(box.span.start), box), below);
     } else if (!boxes_.is_direct()) {
       std::fill_n(spare, level_room(), 0.0);
     }

@@ -195,7 +195,8 @@ struct PointLoops {
     });
   }
 
-  [[gnu::always_inline]] static void fill_nodes(const Basis& basis, const Span span, double* nodes) {
+  [[gnu::always_inline]] static void fill_nodes(const Basis& basis, const Span span,
+                                                double* nodes) {
     for (Size k = 0; k < order; k += width) {
       V unit;
       load(unit, &basis.nodes[k]);

@@ -11,8 +11,8 @@ namespace hsdc::secular {
 /// A search works from the nearer pole, mirrored if need be so that the pole is at 0, the root at
 /// t > 0 and the other pole at `gap`. Each step solves the model
 ///     c − s / t + S / (gap − t) = 0
-/// that matches f and f′. Either s is the pole's true weight, or it carries all the slope from its
-/// side; the search switches when progress is slow, and keeps a bracket to fall back on.
+/// that matches f and f′. At first s carries all the slope from its side. When progress is slow,
+/// the search switches to the pole's true weight or back, and it keeps a bracket to fall back on.
 template <class Set>
 struct RootLoops {
   using V = typename Set::V;
@@ -40,7 +40,6 @@ struct RootLoops {
     Set::settle(side);
     lane(all.side, i) = side;
     lane(all.weight, i) = side > 0 ? left : right;
-    lane(all.other_weight, i) = side > 0 ? right : left;
     lane(all.origin, i) = side > 0 ? lane(all.origin, i) : lane(all.other_pole, i);
   }
 
@@ -60,7 +59,8 @@ struct RootLoops {
       absolute(far_value);
       absolute(t);
       const V magnitude = (all.is_border ? base + t : base) + lane(near.magnitude, i) + far_value;
-      const V slope = lane(near.slope, i) + (far_slope > 0 ? far_slope : zero) + (all.is_border ? 1 : 0);
+      const V slope =
+          lane(near.slope, i) + (far_slope > 0 ? far_slope : zero) + (all.is_border ? 1 : 0);
       if (all.steps == 0) turn(all, i, f);
 
       const V side = lane(all.side, i);
@@ -74,7 +74,9 @@ struct RootLoops {
       V& mode = lane(all.mode, i);
       if (all.steps > 1) {
         const V previous = lane(all.previous, i);
-        mode = (10 * f - previous) * (previous < 0 ? -one : one) > 0 ? -mode : mode;
+        V slow = previous < 0 ? previous - 10 * f : 10 * f - previous;
+        Set::settle(slow);
+        mode = slow > 0 ? -mode : mode;
       }
       lane(all.previous, i) = f;
 
@@ -85,9 +87,7 @@ struct RootLoops {
       const V side_slope = (lane(near.slope, i) - side * lane(near.tilt, i)) / 2;
       const V s = mode > 0 ? lane(all.weight, i) : side_slope * t * t;
       const V other_slope = slope - s * inverse * inverse;
-      V far_term = (other_slope > 0 ? other_slope : zero) * rest;  // S / (gap − t)
-      const V guess = all.steps == 0 ? lane(all.other_weight, i) : zero;
-      far_term = guess > 0 ? guess * inverse : far_term;
+      const V far_term = (other_slope > 0 ? other_slope : zero) * rest;  // S / (gap − t)
       const V others = f + s * inverse;
       const V g = others * gap - far_term * t;  // c · gap + S, whose two terms would cancel
       V root = (g - s) * (g - s) + 4 * s * far_term * rest;
@@ -97,8 +97,7 @@ struct RootLoops {
       V next = above / below;
 
       // The error after a step is about its square over t, the distance to the nearest pole.
-      V change = guess > 0 ? one : (next - t) * inverse;
-      Set::settle(change);
+      const V change = (next - t) * inverse;
       V going = change * change <= all.accuracy ? zero : open;
       Set::settle(going);
       V inside = next > lower ? one : zero;
@@ -114,7 +113,8 @@ struct RootLoops {
         V high = upper;
         Set::root(low);
         Set::root(high);
-        const V middle = lower > 0 ? low * high : upper / 256;
+        V middle = lower > 0 ? low * high : upper / 256;
+        Set::settle(middle);
         next = bisecting > 0 ? middle : next;
       }
       lane(all.offset, i) = side * next;

@@ -65,7 +65,8 @@ class LeafRoots {
     Size begin = 0;
     Size end = start(accuracy);
     while (begin < end) {
-      if (searches_.steps == most_steps) throw NumericalError("the secular equation did not converge");
+      if (searches_.steps == most_steps)
+        throw NumericalError("the secular equation did not converge");
       evaluate(begin, end);
       leaf_.expansions.kernels().advance(searches_, near_[0], far_.data(), begin, end);
       while (begin < end && is_found(begin)) begin += lanes;
@@ -109,7 +110,7 @@ class LeafRoots {
       all.other_weight[k] = i + 1 < weights.size() ? weights(i + 1) : 0;
     }
     all.lower.fill(0);
-    all.mode.fill(1);
+    all.mode.fill(-1);
     all.open.fill(1);
     all.is_border = tip.has_value();
     all.tip = tip.value_or(0);

@@ -127,6 +127,16 @@ def times_power_of_two(array: Array, exponent: int) -> Array:
         return np.asarray(array * 2.0**half * 2.0 ** (exponent - half))
 
 
+def fortran_copy(block: Array) -> Array:
+    """By strips of rows, since NumPy takes five times as long to transpose a tall block at once."""
+    if block.flags.f_contiguous or block.shape[1] < 16:
+        return np.array(block, order="F")
+    copy = np.empty(block.shape, block.dtype, order="F")
+    for first in range(0, len(block), 128):
+        copy[first : first + 128] = block[first : first + 128]
+    return copy
+
+
 def safe_norm(array: Array) -> float:
     """The Frobenius norm, free of overflow and underflow."""
     return float(scipy.linalg.norm(array.ravel("K"), check_finite=False))

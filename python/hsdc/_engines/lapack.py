@@ -7,10 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-# These are bound here and now, since users may put hsdc.linalg's functions in their place.
-from scipy.linalg import eig_banded, eigh, eigh_tridiagonal
-
 from hsdc._base.arrays import Array, exponent_of, times_power_of_two
+from hsdc._base.originals import eig_banded, eigh, eigh_tridiagonal
 from hsdc._base.runtime import blas_threads
 from hsdc._core import NumericalError
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum, arithmetic, evd_seconds

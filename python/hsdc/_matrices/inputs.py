@@ -34,10 +34,11 @@ def as_matrix(a: Any, name: str, lower: bool, tol: float) -> Matrix:
         return structured
     array = as_array(a, name, 2)
     check_square(array.shape, name)
-    check_finite(array, name)
-    if len(array) >= _SMALLEST_SPARSE and np.count_nonzero(array) <= _SPARSE_SHARE * array.size:
-        return Sparse(sparse_from_triangle(array, lower, name))
-    return Dense(full_from_triangle(array, lower, name))
+    if len(array) >= _SMALLEST_SPARSE:
+        stored = array != 0
+        if np.count_nonzero(stored) <= _SPARSE_SHARE * array.size:
+            return Sparse(sparse_from_triangle(array, stored, lower, name))
+    return Dense(full_from_triangle(check_finite(array, name), lower, name))
 
 
 def as_matrix_or_band(a: Any, name: str, lower: bool | None, tol: float) -> Matrix:

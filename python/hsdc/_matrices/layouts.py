@@ -6,7 +6,7 @@ corner.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
@@ -64,9 +64,13 @@ def full_from_triangle(a: Array, lower: bool, name: str) -> Array:
     return full
 
 
-def sparse_from_triangle(a: Array, lower: bool, name: str) -> Any:
+def sparse_from_triangle(a: Array, stored: Array, lower: bool, name: str) -> Any:
+    """`stored` marks the entries that are not zero."""
+    order: Literal["F", "C"] = "F" if stored.flags.f_contiguous else "C"
+    rows, cols = np.unravel_index(np.flatnonzero(stored.ravel(order)), a.shape, order)
+    if not np.isfinite(a[rows, cols]).all():
+        check_finite(a, name)
     _check_real_diagonal(a.diagonal(), a, name)
-    rows, cols = np.nonzero(a.T)[::-1] if a.flags.f_contiguous else np.nonzero(a)
     inside = rows > cols if lower else rows < cols
     rows, cols = rows[inside], cols[inside]
     half = scipy.sparse.csr_array((a[rows, cols], (rows, cols)), shape=a.shape)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hsdc._base.arrays import Array
+from hsdc._base.arrays import Array, fortran_copy
 from hsdc._base.runtime import default_workers, format_bytes, require_memory
 from hsdc._results.factored import FULL_COST, unit_vectors
 from hsdc._results.factors import (
@@ -91,6 +91,11 @@ class Eigenvectors(Operator):
         return slice(columns[0], columns[-1] + 1) if consecutive else columns
 
     @property
+    def _is_whole(self) -> bool:
+        """Whether it has all columns of the factors, in their order."""
+        return isinstance(self._chosen, slice) and len(self._columns) == self._factors.size
+
+    @property
     def _length(self) -> int:
         return self._factors.size
 
@@ -105,6 +110,17 @@ class Eigenvectors(Operator):
         """May overwrite `x`."""
         return apply_factors(self._factors, x, adjoint, self._workers or default_workers())
 
+    def _product_panels(self, x: Array) -> list[slice]:
+        """The secular engine makes its own panels, in the array that becomes the product."""
+        in_place = self._is_whole and not self._coordinates.nbytes and x.dtype == self.dtype
+        if (
+            in_place
+            and isinstance(self._factors, Tree)
+            and self._factors.kind == ("secular", False)
+        ):
+            return [slice(None)]
+        return super()._product_panels(x)
+
     def _times(self, x: Array) -> Array:
         # The engines flush subnormal numbers, so each vector must have entries of about size 1.
         exponents = _exponents(x)
@@ -117,6 +133,8 @@ class Eigenvectors(Operator):
         x = self._conj_if(conjugate, x)
         if self._transposed:
             y = self._apply_factors(self._coordinates.adjoint(x), True)[self._chosen]
+        elif self._is_whole:
+            y = self._coordinates.forward(self._apply_factors(fortran_copy(x), False))
         else:
             spread = np.zeros((self._factors.size, x.shape[1]), x.dtype, order="F")
             spread[self._chosen] = x
@@ -125,8 +143,7 @@ class Eigenvectors(Operator):
 
     def _block(self, rows: Array, cols: Array) -> Array:
         factors, t, n = self._factors, self._coordinates, self._factors.size
-        in_order = isinstance(self._chosen, slice) and len(self._columns) == n
-        if not (isinstance(factors, Tree) and in_order and len(rows) == len(cols) == n):
+        if not (isinstance(factors, Tree) and self._is_whole and len(rows) == len(cols) == n):
             return super()._block(rows, cols)
         require_memory(
             n * n * self.dtype.itemsize, f"A dense array, as from toarray(), of shape {self.shape}"

@@ -98,15 +98,19 @@ class Factored(ActsAsArray, LinearOperator):
     def _panels(self, count: int) -> list[slice]:
         return slices(count, panel_width(self._length))
 
+    def _product_panels(self, x: Array) -> list[slice]:
+        return self._panels(x.shape[1])
+
     def _by_panels(
         self,
         shape: tuple[int, int],
         dtype: np.dtype[Any],
         name: str,
         part: Callable[[slice], Array],
+        panels: list[slice],
     ) -> Array:
         require_memory(shape[0] * shape[1] * dtype.itemsize, f"{name} of shape {shape}")
-        panels = self._panels(shape[1]) if shape[0] else []
+        panels = panels if shape[0] else []
         if len(panels) == 1:
             return np.asarray(part(panels[0]), dtype)
         whole = np.empty(shape, dtype, order="F")
@@ -121,7 +125,13 @@ class Factored(ActsAsArray, LinearOperator):
         except ValueError as error:
             raise ValueError(f"{error}; only toarray() can multiply it") from None
         shape, dtype = (self.shape[0], block.shape[1]), np.result_type(self.dtype, block)
-        return self._by_panels(shape, dtype, "A product", lambda at: self._times(block[:, at]))
+        return self._by_panels(
+            shape,
+            dtype,
+            "A product",
+            lambda at: self._times(block[:, at]),
+            self._product_panels(block),
+        )
 
     def _rmatmat(self, x: Any) -> Array:
         return self._adjoint()._matmat(x)
@@ -142,6 +152,7 @@ class Factored(ActsAsArray, LinearOperator):
             self.dtype,
             "A dense array, as from toarray(),",
             lambda at: self._columns_at(cols[at])[kept],
+            self._panels(len(cols)),
         )
 
     def __getitem__(self, key: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from hsdc import _core
-from hsdc._base.arrays import Array, apply_to_parts
+from hsdc._base.arrays import Array, apply_to_parts, fortran_copy
 from hsdc._base.runtime import blas_threads, team
 from hsdc._matrices.hodlr.factor import substitute
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -158,7 +158,7 @@ class Coordinates:
 
     def adjoint(self, x: Array) -> Array:
         """Tᴴ x, as a new array."""
-        x = np.array(x if self.order is None else x[self.order], order="F")
+        x = fortran_copy(x if self.order is None else x[self.order])
         if self.scale is not None:
             x *= self.scale[:, None]
         if self.mass is not None and self.multiplies:

@@ -12,7 +12,8 @@ namespace hsdc::secular {
 /// fewer stay in cache and need less memory.
 template <class S>
 Index panel_height(Index n) {
-  const Index strips = std::clamp<Index>((Index{1} << 19) / (n + 1), 1, Block::most_rows / Block::strip);
+  const Index strips =
+      std::clamp<Index>((Index{1} << 19) / (n + 1), 1, Block::most_rows / Block::strip);
   return strips * Block::strip / (is_complex<S> ? 2 : 1);
 }
 
@@ -138,7 +139,8 @@ struct Factors {
     Workspace workspace(*kernels);
     if (x.size() == 0) return;
     const Index least_panels = (x.cols() - 1) / panel_height<S>(size()) + 1;
-    const Index most = round_up((x.cols() - 1) / least_panels + 1, is_complex<S> ? lanes / 2 : lanes);
+    const Index most =
+        round_up((x.cols() - 1) / least_panels + 1, is_complex<S> ? lanes / 2 : lanes);
     const auto multiply_panel = [&](Index i) {
       const Index height = std::min(most, x.cols() - i * most);
       const Scratch memory(workspace, size() * height * (is_complex<S> ? 2 : 1));

@@ -152,8 +152,8 @@ struct Kernels {
   /// out = in · tile, or with `add`, out += in · tile
   void (*multiply)(const Block& in, const Tile& tile, const Block& out, bool add);
   /// out[x] *= Π (root − x) / (pole − x), where a factor that is zero counts as 1
-  void (*multiply_ratios)(const Points& roots, const double* poles, const Points& targets,
-                          Size own, double* out);
+  void (*multiply_ratios)(const Points& roots, const double* poles, const Points& targets, Size own,
+                          double* out);
   /// Adds to the sums of the targets from `first` on.
   void (*add_secular)(const Points& sources, const double* weight, const Points& targets,
                       SecularSums& sums, Size first, Size own);

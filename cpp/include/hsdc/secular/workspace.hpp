@@ -66,7 +66,8 @@ class Scratch {
 
  private:
   /// They take a fraction of the faults, and of the misses in scattered access.
-  static void ask_for_huge_pages([[maybe_unused]] double* memory, [[maybe_unused]] std::size_t bytes) {
+  static void ask_for_huge_pages([[maybe_unused]] double* memory,
+                                 [[maybe_unused]] std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
     constexpr std::size_t page = std::size_t{1} << 21U;
     void* start = memory;
