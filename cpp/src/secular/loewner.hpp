@@ -30,7 +30,7 @@ struct IntervalCharges {
     Eigen::Map<Charges>(out.data) = Interpolation::get().integrals.lazyProduct(ends);
   }
 
-  /// The targets start at point `first`, or have no point in common with the link.
+  /// The targets start at point `first`, which starts a leaf. Far ones count as beyond the link.
   void multiply_ratios(const Kernels& kernels, const Link& link, const Points& targets, Size first,
                        double* out) const {
     kernels.multiply_ratios(roots.part(link.begin, link.size()), poles.origin + link.begin, targets,
@@ -40,7 +40,7 @@ struct IntervalCharges {
   void add_field(const Expansions& expansions, const Link& link, const Points& targets,
                  const Block& out) const {
     Eigen::Array<double, order, 1> ratios = decltype(ratios)::Ones();
-    multiply_ratios(expansions.kernels(), link, targets, link.end, ratios.data());
+    multiply_ratios(expansions.kernels(), link, targets, link.begin + 2 * leaf_points, ratios.data());
     Eigen::Map<decltype(ratios)>(out.data) += ratios.log();
   }
 };
@@ -53,9 +53,25 @@ struct LoewnerProducts {
   RealVector slopes;   ///< f′(λᵢ), the squared length of an eigenvector
 };
 
-inline LoewnerProducts loewner_products(const PointSets& points, const Boxes& boxes,
+/// A border has one root more than poles. If the `lone` one is that nearest to the tip, and those
+/// below it go with the poles above them, then the intervals are short. That keeps the logarithm
+/// small, and so its rounding errors. Otherwise `lone` is −1.
+inline LoewnerProducts loewner_products(const PointSets& points, Index lone, const Boxes& boxes,
                                         Workspace& workspace) {
-  const detail::IntervalCharges sources{points.poles(), points.roots()};
+  const Size padded = points.poles().size;
+  const Scratch memory(workspace, 3 * padded);
+  double* const poles = memory.data();
+  double* const origins = std::copy_n(points.poles().origin, padded, poles);
+  double* const offsets = std::copy_n(points.roots().origin, padded, origins);
+  std::copy_n(points.roots().offset, padded, offsets);
+  const double lone_origin = lone < 0 ? 0 : origins[lone];
+  const double lone_offset = lone < 0 ? 0 : offsets[lone];
+  if (lone >= 0) {  // Its own ratio becomes 1.
+    std::copy_n(poles + 1, std::max<Index>(lone, 1), poles);
+    origins[lone] = poles[lone];
+    offsets[lone] = 0;
+  }
+  const detail::IntervalCharges sources{{poles, nullptr, padded}, {origins, offsets, padded}};
   LoewnerProducts products{RealVector(boxes[0].size()), RealVector(boxes[0].size())};
   const Multipole multipole(boxes, 1, workspace);
   multipole.expand(sources);
@@ -72,6 +88,10 @@ inline LoewnerProducts loewner_products(const PointSets& points, const Boxes& bo
       for (const Link& link : leaf.links) {
         if (link.kind != Link::Kind::points_to_points) continue;
         sources.multiply_ratios(workspace.kernels(), link, x, leaf.box.begin, out.data());
+      }
+      for (Size k = 0; k < x.size && lone >= 0; ++k) {
+        const double factor = (lone_origin - x.origin[k]) + (lone_offset - (x.offset != nullptr ? x.offset[k] : 0));
+        out(k) *= factor == 0 ? 1 : factor;
       }
       result.segment(leaf.box.begin, leaf.box.size()) = out.head(leaf.box.size()).abs();
     };

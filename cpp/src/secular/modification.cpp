@@ -8,24 +8,14 @@ namespace hsdc::secular::detail {
 namespace {
 
 /// Sets z and the scales from the roots, and returns how far z has moved.
-double set_vectors(Cauchy& c, const std::vector<double>& given, const Boxes& boxes,
-                   Workspace& workspace) {
-  Interlacing& found = c.interlacing;
+double set_vectors(Cauchy& c, const std::vector<double>& given, const std::optional<double>& tip,
+                   const Boxes& boxes, Workspace& workspace) {
   const Index m = c.size();
-  const Index first = c.bordered ? 1 : 0;
-  RealVector& edges = found.edges;
-  if (c.bordered) {  // A bound far below the root would cost the products digits.
-    const double distance = (edges(1) - found.origin(0)) - found.offsets(0);
-    edges(0) =
-        std::max(edges(0), edges(1) - 2 * distance - 4 * machine_epsilon * std::abs(edges(1)));
-  }
-  const PointSets points(found, workspace);
-  auto [weights, slopes] = loewner_products(points, boxes, workspace);
-  if (c.bordered) {  // The bound is no pole, so its factor comes out again.
-    const Eigen::Map<const Eigen::ArrayXd> origins(points.roots().origin, m);
-    weights.array() *= edges.head(m).array() - edges(0);
-    slopes.array() *= (origins - edges(0)) + found.offsets.array();
-  }
+  const Index first = tip ? 1 : 0;
+  const double* const poles = c.interlacing.edges.data() + first;
+  const Index lone = tip ? std::lower_bound(poles, poles + m - 1, *tip) - poles : -1;
+  auto [weights, slopes] = loewner_products(PointSets(c.interlacing, workspace), lone, boxes, workspace);
+  if (tip) weights(0) = 0;
   c.z = weights.cwiseSqrt();
   c.scale = slopes.cwiseSqrt().cwiseInverse();
   if (!c.z.allFinite() || !c.scale.allFinite()) {
@@ -69,7 +59,7 @@ Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double
     for (Index i = 0; i < m; ++i) active[i].value = c.interlacing.root(i);
     if (context.want_vectors) {
       // The update is exact for the recomputed z, so this is its backward error.
-      const double moved = set_vectors(c, deflation.z, boxes, context.workspace);
+      const double moved = set_vectors(c, deflation.z, equation.tip, boxes, context.workspace);
       double& residual = context.step.errors.residual;
       residual = std::hypot(residual, tip ? moved : moved * z.norm());
     }

@@ -121,7 +121,7 @@ struct PointLoops {
                                                      const Points& targets, Size own, double* out) {
     const Size even = roots.size / 2 * 2;
     for_targets(roots, targets, [&](const auto& x, Size i) {
-      const Size begin = std::clamp<Size>(own + i, 0, even);
+      const Size begin = std::clamp<Size>(own + i - 2, 0, even);
       const Size end = std::clamp<Size>(own + i + width, 0, even);
       V result;
       load(result, out + i);
