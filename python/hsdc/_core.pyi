@@ -148,6 +148,7 @@ class Workload:
 
 class _Dissection:
     work: Workload
+    path: int
     @classmethod
     def of_bands(cls, a: Array, b: Array | None, leaf_size: int, run: Runtime) -> Self: ...
     @classmethod

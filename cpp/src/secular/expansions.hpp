@@ -10,7 +10,7 @@
 namespace hsdc::secular {
 
 /// A span is far from what lies at least this many of its widths away.
-inline constexpr double separation = 0.75;
+inline constexpr double separation = 0.8;
 
 /// Interpolation at Chebyshev nodes tₖ with poles at reach / tₖ, among the far sources. Its error
 /// falls like (4 reach)^−order, so 16 nodes do what a polynomial needs 24 for.
@@ -29,7 +29,7 @@ class Interpolation {
 
  private:
   using Wide = long double;
-  static constexpr double reach = 1.1 + 2 * separation;
+  static constexpr double reach = 1 + 2 * separation;
   static constexpr Wide pi = std::numbers::pi_v<Wide>;
 
   Interpolation() {
@@ -112,16 +112,18 @@ class Expansions {
   static constexpr Size tile_sources = 48;
   static constexpr Size tile_size = tile_sources * leaf_points;
 
-  /// `tile` is room for `tile_size` numbers.
-  Expansions(const Kernels& kernels, double* tile) : kernels_(kernels), tile_(tile) {}
+  /// `tile` is room for `tile_size` numbers. The power 2 is for one row, and for far points.
+  Expansions(const Kernels& kernels, double* tile, int power)
+      : kernels_(kernels), tile_(tile), power_(power) {}
 
   const Kernels& kernels() const { return kernels_; }
   Nodes nodes_from(double origin) const { return {kernels_, basis_, origin}; }
 
-  /// out(x) += Σ charges(s) / (s − x)
+  /// out(x) += Σ charges(s) / (s − x)^power
   void add_cauchy(const Points& sources, const Block& charges, const Points& targets,
                   const Block& out) const {
-    if (charges.height == 1) return kernels_.add_cauchy(sources, charges.data, targets, out.data);
+    if (charges.height == 1)
+      return kernels_.add_cauchy(sources, charges.data, targets, power_, out.data);
     for (Size first = 0; first < sources.size; first += tile_sources) {
       const Size count = std::min(tile_sources, sources.size - first);
       kernels_.fill_cauchy(sources.part(first, count), targets, tile_);
@@ -151,6 +153,7 @@ class Expansions {
   const Kernels& kernels_;
   const Basis& basis_ = Interpolation::get().basis;
   double* tile_;
+  int power_;
 };
 
 }  // namespace hsdc::secular

@@ -40,24 +40,21 @@ struct IntervalCharges {
   void add_field(const Expansions& expansions, const Link& link, const Points& targets,
                  const Block& out) const {
     Eigen::Array<double, order, 1> ratios = decltype(ratios)::Ones();
-    multiply_ratios(expansions.kernels(), link, targets, link.begin + 2 * leaf_points, ratios.data());
+    multiply_ratios(expansions.kernels(), link, targets, link.begin + 2 * leaf_points,
+                    ratios.data());
     Eigen::Map<decltype(ratios)>(out.data) += ratios.log();
   }
 };
 
 }  // namespace detail
 
-/// The size of the product at each pole and each root, without the factor that is zero there.
-struct LoewnerProducts {
-  RealVector weights;  ///< wⱼ
-  RealVector slopes;   ///< f′(λᵢ), the squared length of an eigenvector
-};
-
+/// The weights: the product at each pole, without the factor that is zero there.
+///
 /// A border has one root more than poles. If the `lone` one is that nearest to the tip, and those
 /// below it go with the poles above them, then the intervals are short. That keeps the logarithm
 /// small, and so its rounding errors. Otherwise `lone` is −1.
-inline LoewnerProducts loewner_products(const PointSets& points, Index lone, const Boxes& boxes,
-                                        Workspace& workspace) {
+inline RealVector loewner_weights(const PointSets& points, Index lone, const Boxes& boxes,
+                                  Workspace& workspace) {
   const Size padded = points.poles().size;
   const Scratch memory(workspace, 3 * padded);
   double* const poles = memory.data();
@@ -72,33 +69,55 @@ inline LoewnerProducts loewner_products(const PointSets& points, Index lone, con
     offsets[lone] = 0;
   }
   const detail::IntervalCharges sources{{poles, nullptr, padded}, {origins, offsets, padded}};
-  LoewnerProducts products{RealVector(boxes[0].size()), RealVector(boxes[0].size())};
+  RealVector weights(boxes[0].size());
   const Multipole multipole(boxes, 1, workspace);
   multipole.expand(sources);
   multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
-    const auto multiply = [&](const Points& all, RealVector& result) {
-      const Points x = targets_in(leaf.box, all);
-      Eigen::Map<Eigen::ArrayXd> out(leaf.room.data, x.size);
-      if (boxes.is_direct()) {
-        out.setOnes();
-      } else {
-        multipole.far_field(leaf, x);
-        out = out.exp();
-      }
-      for (const Link& link : leaf.links) {
-        if (link.kind != Link::Kind::points_to_points) continue;
-        sources.multiply_ratios(workspace.kernels(), link, x, leaf.box.begin, out.data());
-      }
-      for (Size k = 0; k < x.size && lone >= 0; ++k) {
-        const double factor = (lone_origin - x.origin[k]) + (lone_offset - (x.offset != nullptr ? x.offset[k] : 0));
-        out(k) *= factor == 0 ? 1 : factor;
-      }
-      result.segment(leaf.box.begin, leaf.box.size()) = out.head(leaf.box.size()).abs();
-    };
-    multiply(points.poles(), products.weights);
-    multiply(points.roots(), products.slopes);
+    const Points x = targets_in(leaf.box, points.poles());
+    Eigen::Map<Eigen::ArrayXd> out(leaf.room.data, x.size);
+    if (boxes.is_direct()) {
+      out.setOnes();
+    } else {
+      multipole.far_field(leaf, x);
+      out = out.exp();
+    }
+    for (const Link& link : leaf.links) {
+      if (link.kind != Link::Kind::points_to_points) continue;
+      sources.multiply_ratios(workspace.kernels(), link, x, leaf.box.begin, out.data());
+    }
+    if (lone >= 0)
+      out *= (lone_origin - Eigen::Map<const Eigen::ArrayXd>(x.origin, x.size)) + lone_offset;
+    weights.segment(leaf.box.begin, leaf.box.size()) = out.head(leaf.box.size()).abs();
   });
-  return products;
+  if (lone >= 0) weights(0) = 0;
+  return weights;
+}
+
+/// Σ wⱼ / (dⱼ − λᵢ)² for each root. A product would give it too, with thrice the rounding error.
+inline RealVector squared_lengths(const PointSets& points, const RealVector& weights,
+                                  const Boxes& boxes, Workspace& workspace) {
+  const Size padded = points.poles().size;
+  const Scratch memory(workspace, padded);
+  std::fill(std::copy(weights.begin(), weights.end(), memory.data()), memory.data() + padded, 0.0);
+  const PointCharges sources{points.poles(), {memory.data(), 1, padded}};
+  RealVector lengths(weights.size());
+  const Multipole multipole(boxes, 1, workspace, 2);
+  multipole.expand(sources);
+  multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
+    const Points x = targets_in(leaf.box, points.roots());
+    multipole.far_field(leaf, x);
+    SecularSums near{};
+    for (const Link& link : leaf.links) {
+      if (link.kind != Link::Kind::points_to_points) continue;
+      workspace.kernels().add_secular(sources.points.part(link.begin, link.size()),
+                                      memory.data() + link.begin, x, near, 0,
+                                      leaf.box.begin - link.begin);
+    }
+    for (Size k = 0; k < leaf.box.size(); ++k) {
+      lengths(leaf.box.begin + k) = leaf.room.data[k] + near.slope[k];
+    }
+  });
+  return lengths;
 }
 
 }  // namespace hsdc::secular

@@ -14,10 +14,11 @@ double set_vectors(Cauchy& c, const std::vector<double>& given, const std::optio
   const Index first = tip ? 1 : 0;
   const double* const poles = c.interlacing.edges.data() + first;
   const Index lone = tip ? std::lower_bound(poles, poles + m - 1, *tip) - poles : -1;
-  auto [weights, slopes] = loewner_products(PointSets(c.interlacing, workspace), lone, boxes, workspace);
-  if (tip) weights(0) = 0;
+  const PointSets points(c.interlacing, workspace);
+  const RealVector weights = loewner_weights(points, lone, boxes, workspace);
   c.z = weights.cwiseSqrt();
-  c.scale = slopes.cwiseSqrt().cwiseInverse();
+  c.scale =
+      (squared_lengths(points, weights, boxes, workspace).array() + (tip ? 1 : 0)).sqrt().inverse();
   if (!c.z.allFinite() || !c.scale.allFinite()) {
     throw NumericalError("the secular equation broke down");
   }

@@ -13,9 +13,10 @@ namespace hsdc::secular {
 ///     void add_field(expansions, link, targets, out)    its exact field.
 class Multipole {
  public:
-  Multipole(const Boxes& boxes, Size height, Workspace& workspace)
+  Multipole(const Boxes& boxes, Size height, Workspace& workspace, int power = 1)
       : boxes_(boxes),
         height_(height),
+        power_(power),
         workspace_(workspace),
         memory_(workspace, Block::room(height, order * boxes.size())),
         charges_{memory_.data(), height, order * boxes.size()} {}
@@ -77,7 +78,7 @@ class Multipole {
   template <class Sources>
   void ascend(Size id, const Sources& sources, double* tile) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile);
+    const Expansions expansions(workspace_.kernels(), tile, power_);
     if (box.is_leaf()) {
       sources.load(box);
       if (!boxes_.is_direct()) sources.expand(expansions, box, charges(id));
@@ -100,7 +101,7 @@ class Multipole {
   void descend(Size id, const Block& far, bool has_far, const Sources& sources,
                const Finish& finish, double* tile, double* spare) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile);
+    const Expansions expansions(workspace_.kernels(), tile, power_);
     Nodes own = expansions.nodes_from(box.span.start);
     own.add(box.span);
     for (const Link& link : boxes_.links(box)) {
@@ -139,6 +140,7 @@ class Multipole {
 
   const Boxes& boxes_;
   Size height_;
+  int power_;
   Workspace& workspace_;
   Scratch memory_;
   Block charges_;

@@ -54,26 +54,37 @@ struct PointLoops {
     }
   }
 
-  [[gnu::always_inline]] static void add_cauchy(const Points sources, const double* charge,
+  template <int Power>
+  [[gnu::always_inline]] static void add_powers(const Points sources, const double* charge,
                                                 const Points& targets, double* out) {
     for_targets(sources, targets, [&](const auto& x, Size i) {
+      const auto denominator = [&](Size s, V& value) {
+        x.subtract_from(sources, s, value);
+        if constexpr (Power == 2) value *= value;
+      };
       V sum{};
       V a;
       V b;
       Size s = 0;
       for (; s + 1 < sources.size; s += 2) {  // Two terms share a division, which is the slow part.
-        x.subtract_from(sources, s, a);
-        x.subtract_from(sources, s + 1, b);
+        denominator(s, a);
+        denominator(s + 1, b);
         V both = a * b;
         Set::invert(both);
         sum += (charge[s] * b + charge[s + 1] * a) * both;
       }
       if (s < sources.size) {
-        x.subtract_from(sources, s, a);
+        denominator(s, a);
         sum += charge[s] / a;
       }
       add_to(sum, out + i);
     });
+  }
+
+  [[gnu::always_inline]] static void add_cauchy(const Points& sources, const double* charge,
+                                                const Points& targets, int power, double* out) {
+    power == 1 ? add_powers<1>(sources, charge, targets, out)
+               : add_powers<2>(sources, charge, targets, out);
   }
 
   [[gnu::always_inline]] static void fill_cauchy(const Points sources, const Points targets,

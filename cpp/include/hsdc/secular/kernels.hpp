@@ -140,8 +140,8 @@ struct alignas(64) RootSearches {
 /// just above source `own` + i, which may be out of range.
 struct Kernels {
   const char* name;
-  /// out[x] += Σ charge[s] / (s − x)
-  void (*add_cauchy)(const Points& sources, const double* charge, const Points& targets,
+  /// out[x] += Σ charge[s] / (s − x)^power, for power 1 or 2
+  void (*add_cauchy)(const Points& sources, const double* charge, const Points& targets, int power,
                      double* out);
   /// The nodes of a span.
   void (*fill_nodes)(const Basis& basis, const Span& span, double* nodes);

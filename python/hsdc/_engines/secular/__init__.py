@@ -18,6 +18,9 @@ __all__ = ["OPTIONS", "TAKES", "SecularOptions", "accepts", "cost", "smallest_to
 OPTIONS = SecularOptions
 TAKES = "any matrix or pair"
 
+#: The loss of orthogonality in one update, which adds up in squares along a path through the tree.
+_ROUNDING_PER_BORDER = 2e-15
+
 
 def smallest_tol(options: SecularOptions | None) -> float:
     return _core.smallest_secular_tol
@@ -49,7 +52,8 @@ def solve(problem: Problem, request: Request) -> Spectrum:
     with team(request.workers, request.report) as run:
         values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
     kept = Tree(factors) if request.want_vectors else None
-    error = max(error, ROUNDING_LEVEL, problem.conditioning_error)
+    rounding = 0 if request.tol_given else _ROUNDING_PER_BORDER * tree.path**0.5
+    error = max(error, rounding, ROUNDING_LEVEL, problem.conditioning_error)
     return Spectrum(values, kept, steps, coordinates, error)
 
 
