@@ -1,0 +1,96 @@
+"""K − σM as the search sees it: products, and factorisations that count."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hsdc._base.arrays import Array
+from hsdc._results.factors import Coordinates
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """A factorisation of K − σM whose count can be trusted."""
+
+    shift: float
+    #: The finite eigenvalues below the shift.
+    below: int
+    solve: Solve
+
+
+class Pencil(ABC):
+    """K x = λ M x, scaled so that K and M are of size about 1. M is semidefinite, and may be I."""
+
+    n: int
+    dtype: np.dtype[Any]
+    #: The caller's eigenvalues are ``sign * 2**exponent`` times these.
+    exponent: int
+    sign = 1
+    #: A lower bound on the norm, to which residuals are compared.
+    norm: float
+    #: The size of each row of K. Rounding moves an eigenvalue by about ε Σ wᵢ |xᵢ|², and this sum is
+    #: the eigenvalue's *scale*.
+    weights: Array
+    #: An eigenvalue's distance from a point, over its scale, within which rounding decides the side.
+    resolution: float
+    #: How many eigenvalues are finite, and the size beyond which they count as infinite.
+    finite: int
+    limit = 1e30
+
+    @abstractmethod
+    def stiffness(self, x: Array) -> Array:
+        """K x"""
+
+    def exact_stiffness(self, x: Array) -> Array:
+        """K x, as accurately as it can be had."""
+        return self.stiffness(x)
+
+    @abstractmethod
+    def mass(self, x: Array) -> Array:
+        """M x, which may be `x` itself."""
+
+    @abstractmethod
+    def factor(self, shift: float) -> Shifted | None:
+        """None if the shift is too near an eigenvalue, or the elimination is unstable."""
+
+    @abstractmethod
+    def guesses(self, side: int) -> list[float]:
+        """Points that may lie below (−1) or above (1) the spectrum, the innermost first."""
+
+    @abstractmethod
+    def exported(self, vectors: Array) -> tuple[Array, Coordinates]:
+        """Y and T, such that T Y holds these eigenvectors in the caller's rows."""
+
+    def mirror(self) -> None:
+        """Turns K into −K, so that the highest eigenvalues become the lowest."""
+        self.sign = -self.sign
+
+    def scales(self, x: Array) -> Array:
+        """The scale of the eigenvalue of each column."""
+        return np.asarray(np.einsum("i,ij,ij->j", self.weights, x.conj(), x).real)
+
+    def random(self, rng: np.random.Generator, columns: int) -> Array:
+        parts = 2 if self.dtype.kind == "c" else 1
+        return rng.uniform(-1, 1, (columns, parts * self.n)).view(self.dtype).T
+
+
+def inner(x: Array, y: Array) -> Array:
+    """Xᴴ Y, without a conjugated copy of X."""
+    return np.asarray((y.conj().T @ x).conj().T)
+
+
+def combined(x: Array, coefficients: Array) -> Array:
+    """X C, with contiguous columns. For a tall X, BLAS is much faster this way round."""
+    return np.asarray((coefficients.T @ x.T).T)
+
+
+def dots(x: Array, y: Array) -> Array:
+    """The real part of the diagonal of Xᴴ Y."""
+    return np.asarray(np.einsum("ij,ij->j", x.conj(), y).real)
