@@ -37,8 +37,7 @@ class Counts:
         self._marks = [(-np.inf, 0), (np.inf, pencil.finite)]
         unit = CLEARANCE * pencil.resolution
         self._least_step = max(unit * float(pencil.weights.min()), 1e-100)
-        #: The clearance of a typical eigenvalue.
-        self.step = max(unit * float(np.median(pencil.weights)), 1e-100)
+        self._usual_step = max(unit * float(np.median(pencil.weights)), 1e-100)
         self._guesses = {side: self._outwards(side) for side in (-1, 1)}
 
     def segments(self, first: int, end: int) -> list[Segment]:
@@ -61,6 +60,10 @@ class Counts:
         self.latest = factors
         return factors.below
 
+    def step(self, point: float) -> float:
+        """The least move from `point` that can matter."""
+        return max(self._least_step, CLEARANCE * self._pencil.resolution * abs(point))
+
     def near(
         self, point: float, side: int, within: Segment | None = None, skip: bool = False
     ) -> tuple[float, int] | None:
@@ -68,13 +71,13 @@ class Counts:
 
         With `skip`, `point` itself is not tried. None if there is no such point `within`.
         """
-        step = max(self._least_step, CLEARANCE * self._pencil.resolution * abs(point))
+        step = self.step(point)
         trial = point + side * step * skip
         while within is None or within.lower < trial < within.upper:
             if (count := self.at(trial)) is not None:
                 return trial, count
             if trial != point:
-                step = max(_RETREAT * step, min(self.step, _RETREAT**3 * step))
+                step = max(_RETREAT * step, min(self._usual_step, _RETREAT**3 * step))
             if step > 1e3 * (abs(point) + self._pencil.norm):
                 break
             trial = point + side * step
@@ -119,5 +122,5 @@ class Counts:
         ends, shares = np.array([span.lower, span.upper]), np.array([0.53, 0.47])
         if not by_magnitude:
             return float(ends @ shares)
-        unit = 1e3 * self.step
+        unit = 1e3 * self._least_step
         return float(unit * np.sinh(np.arcsinh(ends / unit) @ shares))

@@ -53,6 +53,7 @@ class Driver:
         self._request, self._subset = request, request.subset
         self._pencil = _pencil_of(problem, request.workers)
         self._check_finite()
+        self._slicer = Slicer(self._pencil, request.tol, self._report)
 
     @property
     def has_singular_mass(self) -> bool:
@@ -70,10 +71,6 @@ class Driver:
             f"b is not positive definite but singular, and only {finite} of the {n} eigenvalues "
             f"are finite{advice if finite else ''}"
         )
-
-    @cached_property
-    def _slicer(self) -> Slicer:
-        return Slicer(self._pencil, self._request.tol, self._report)
 
     @cached_property
     def _indices(self) -> tuple[int, int]:
@@ -120,13 +117,16 @@ class Driver:
     def _pairs(self) -> tuple[int, Pairs]:
         """Consecutive pairs that include those asked for, and the index of the first."""
         pencil, subset = self._pencil, self._subset
-        if subset.count:
-            return self._slicer.around(_in_units(pencil, subset.near), subset.count)
         first, end = self._indices
         if subset.is_by_value:
             return first, self._slicer.by_index(first, end)
+        if subset.count:
+            if nearest := self._slicer.around(_in_units(pencil, subset.near), subset.count):
+                return nearest
+            first, end = pencil.finite - subset.count, pencil.finite
         if pencil.finite - end < first:
             pencil.mirror()
+            self._slicer = Slicer(pencil, self._request.tol, self._report)
             first, end = pencil.finite - end, pencil.finite - first
         if isinstance(pencil, HierarchicalPencil) and pencil.is_standard and end <= _MOST_BY_PRODUCTS:
             pairs, is_shown = pencil.lowest_by_products(end, self._request.tol, self._report)
@@ -143,7 +143,8 @@ class Driver:
         residual = pairs.residuals.max() / self._pencil.norm
         if not residual <= self._request.tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
-        return float(max(np.linalg.norm(gram, axis=0).max(), residual, ROUNDING_LEVEL))
+        loss = np.linalg.norm(gram, axis=0).max()
+        return float(max(loss, residual, self._slicer.blur, ROUNDING_LEVEL))
 
 
 def _padded(w: Array, first: int, n: int) -> Array:

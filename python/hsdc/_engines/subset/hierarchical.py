@@ -32,6 +32,7 @@ class HierarchicalPencil(Pencil):
     """Counts come from elimination along a chain, and solves from the HODLR LU factorisation."""
 
     resolution = 1e-13
+    is_exact = False
 
     def __init__(self, a: Matrix, b: Matrix | None, workers: int) -> None:
         self.n = self.finite = a.shape[0]

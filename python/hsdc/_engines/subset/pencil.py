@@ -40,6 +40,8 @@ class Pencil(ABC):
     weights: Array
     #: An eigenvalue's distance from a point, over its scale, within which rounding decides the side.
     resolution: float
+    #: Whether `exact_stiffness` is exact. If not, errors go with the norm.
+    is_exact: bool
     #: How many eigenvalues are finite, and the size beyond which they count as infinite.
     finite: int
     limit = 1e30

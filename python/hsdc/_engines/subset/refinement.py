@@ -111,16 +111,16 @@ def refined(
     for _ in range(_CORRECTIONS):
         pairs, residuals = rayleigh_ritz(pencil, x, estimates)
         step = factors.solve(residuals)
-        for known in (found, found, pairs.vectors):
-            if known.size:
-                step -= combined(known, inner(known, pencil.mass(step)))
+        for _ in range(2 if found.size else 0):
+            step -= combined(found, inner(found, pencil.mass(step)))
+        outside = step - combined(pairs.vectors, inner(pairs.vectors, pencil.mass(step)))
         distances = np.abs(pairs.values - factors.shift)
         errors = np.maximum(
-            np.abs(dots(residuals, step)), distances * dots(step, pencil.mass(step))
+            np.abs(dots(residuals, outside)), distances * dots(outside, pencil.mass(outside))
         )
         gaps = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
         allowed = _DIGITS * np.abs(pairs.values) * gaps.min(axis=1, initial=1).clip(1e-4)
-        allowed += _ZERO / 100 * pairs.scales + 1e-22 * distances
+        allowed += (_ZERO / 100 if pencil.is_exact else EPS / 8) * pairs.scales + 1e-22 * distances
         excess = np.maximum(errors / allowed, (pairs.residuals / (tol * pencil.norm)) ** 2)
         if not 1 < excess.max() < worst / 3:
             break

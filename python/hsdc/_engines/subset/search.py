@@ -18,7 +18,7 @@ from hsdc._engines.subset.refinement import Pairs, refined, refined_solve
 BATCH = 128
 
 #: Rounding errors go with the largest 1 / |λ − σ|. Pairs this much farther wait for the next run.
-_REACH = 1e4
+_REACH = 1e5
 
 #: A run that has not converged after this many block steps, beyond its due, needs a nearer shift.
 _PATIENCE = 40
@@ -76,8 +76,9 @@ class Search:
                 known = self.found.vectors, values[others]
                 pairs = refined(pencil, factors, vectors, values[converged], *known, self._tol)
         self.add(pairs)
-        is_fruitful = is_done and bool(((pairs.values > lower) & (pairs.values < upper)).any())
-        if len(pairs) < np.count_nonzero(converged) and not self._refines_solves:
+        gained = np.count_nonzero((pairs.values > lower) & (pairs.values < upper))
+        is_fruitful = bool(is_done and gained)
+        if gained < min(np.count_nonzero(converged & inside), count) and not self._refines_solves:
             self._refines_solves = is_fruitful = True
 
         others = others[inside[others]]

@@ -36,6 +36,8 @@ class Slicer:
         self.counts = Counts(pencil)
         self.search = Search(pencil, tol, report)
         self._pencil, self._tol = pencil, tol
+        #: The width of a cluster whose members stood in for each other, relative to the norm.
+        self.blur = 0.0
         self._last = _NOTHING
         #: Shifts from which a search has nothing more to give.
         self._spent: set[float] = set()
@@ -64,12 +66,21 @@ class Slicer:
             if not self._is_settled(span, first, end):
                 raise _disagreement()
             inside, need = self._inside(span), min(end, span.stop) - max(first, span.start)
+            if len(inside) < span.stop - span.start and not self._pencil.is_exact:
+                self.blur = max(self.blur, (span.upper - span.lower) / self._pencil.norm)
             chosen.append(inside[min(max(first - span.start, 0), len(inside) - need) :][:need])
         return self.search.found[np.concatenate(chosen)]
 
-    def around(self, point: float, count: int) -> tuple[int, Pairs]:
-        """Consecutive pairs that include the `count` nearest to `point`, and the first's index."""
+    def around(self, point: float, count: int) -> tuple[int, Pairs] | None:
+        """Consecutive pairs that include the `count` nearest to `point`, and the first's index.
+
+        None if `point` is above the spectrum, whose top is better reached from above.
+        """
         below, above = self._bracket(point)
+        if below == self._pencil.finite:
+            return None
+        if above == 0:
+            return 0, self.by_index(0, count)
         first, end = max(below - count, 0), min(above + count, self._pencil.finite)
         self._gather(count)
         found = self.search.found
@@ -81,10 +92,8 @@ class Slicer:
                 return first, found[nearest[np.argsort(found.values[nearest])]]
             known = np.concatenate([distances, np.abs(self._last.ahead - point)])
             radius = _in_gap(known, distances[nearest[-1]], self._clearance(nearest[-1]))
-            if below > 0:
-                first = max(first, self.counts.beyond(point - radius, -1)[1])
-            if above < self._pencil.finite:
-                end = min(end, self.counts.beyond(point + radius, 1)[1])
+            first = max(first, self.counts.beyond(point - radius, -1)[1])
+            end = min(end, self.counts.beyond(point + radius, 1)[1])
         return first, self.by_index(first, end)
 
     def count_below(self, point: float) -> int:
@@ -149,13 +158,12 @@ class Slicer:
         values, scales = self.search.found.values[inside], self.search.found.scales[inside]
         if width <= 4 * _SAME * abs(values[0]):
             return True
+        if span.stop - span.start <= len(inside) + _SLACK:
+            return False
         # Counts can come no nearer. Then many eigenvalues, of which those found agree, are copies.
         are_zero = (np.abs(values) <= self._pencil.resolution * scales).all()
-        return bool(
-            span.stop - span.start > len(inside) + _SLACK
-            and width <= 40 * self._clearance(inside[0])
-            and (are_zero or np.ptp(values) <= _SAME * abs(values[0]))
-        )
+        agree = are_zero or np.ptp(values) <= _SAME * abs(values[0]) or not self._pencil.is_exact
+        return bool(agree and width <= 40 * self._clearance(inside[0]))
 
     def _advance(self, span: Segment, first: int, end: int) -> None:
         """One count or one search that brings a segment nearer to being settled."""
@@ -166,7 +174,7 @@ class Slicer:
         if self._is_cluster(span, inside):
             self._seek(span, target - skipped - len(inside), True)
         elif span in self._solid:
-            self._seek(span, missing if len(inside) else 2, True)
+            self._seek(span, missing if len(inside) or missing <= BATCH else 2, True)
         elif skipped > _SLACK and len(inside) < target:
             self._approach(span, first)
         elif surplus and len(inside) >= target and self._closed_at < len(self.search.found):
@@ -201,14 +209,14 @@ class Slicer:
 
     def _move(self, span: Segment) -> None:
         """Counts at a shift nearer to the missing eigenvalues."""
-        shifts, self._last = self._last.shifts[:1], _NOTHING
-        margin = self.counts.step
-        if len(shifts) and span.lower + margin < shifts[0] < span.upper - margin:
-            if self.counts.near(float(shifts[0]), -1, span):
+        shifts, self._last = self._last.shifts[:1].tolist(), _NOTHING
+        for shift in shifts:
+            is_new = min(shift - span.lower, span.upper - shift) > self.counts.step(shift)
+            if is_new and self.counts.near(shift, -1, span):
                 return
         if span.upper == np.inf:
             self.counts.bound(1)
-        elif not self.counts.near(self.counts.middle(span, False), 1, span):
+        elif not self.counts.near(self.counts.middle(span, len(self._spent) % 2 == 1), 1, span):
             self._solid.add(span)
             self._spent -= {span.lower, span.upper}
 
@@ -233,7 +241,9 @@ class Slicer:
         past.append((span.start, span.stop))
         if past[-4:] == [past[-1]] * 4:  # The count jumps here, as at a multiple eigenvalue.
             past.clear()
-            if self._fence(span):
+            if span.stop - span.start <= BATCH or len(self._inside(span)):
+                self._solid.add(span)
+            if span in self._solid or self._fence(span):
                 return
         is_slow = len(past) > 2 and 2 * (span.stop - span.start) > past[-3][1] - past[-3][0]
         if is_slow and len(past) % 2:
@@ -248,7 +258,7 @@ class Slicer:
 
     def _fence(self, span: Segment) -> bool:
         """Counts on both sides of an eigenvalue in the segment, if one is quickly found."""
-        if not len(self._inside(span)) and (factors := self.counts.latest):
+        if factors := self.counts.latest:
             self._last = self.search.run(factors, span.lower, span.upper, 1)
         counted = [
             self.counts.near(self.search.found.values[at] + side * self._clearance(at), side, span)

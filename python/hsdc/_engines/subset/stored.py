@@ -39,6 +39,7 @@ class StoredPencil(Pencil):
     """Rows are reordered, and scaled by powers of two, so no entry is rounded."""
 
     resolution = 4 * EPS
+    is_exact = True
 
     def __init__(self, a: Matrix, b: Matrix | None) -> None:
         self.n = self.finite = a.shape[0]
