@@ -8,12 +8,12 @@ import numpy as np
 
 from hsdc._base.arrays import as_real
 from hsdc._base.runtime import checked_workers
-from hsdc._engines import sdc
-from hsdc._engines.sdc.slicing import band_or_hodlr, count_below, projector_below
+from hsdc._engines import sdc, subset
+from hsdc._engines.problem import Problem
+from hsdc._engines.sdc.slicing import band_or_hodlr, projector_below
 from hsdc._matrices.hodlr.build import core_type
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.inputs import as_matrix_or_band
-from hsdc._matrices.protocol import Matrix
 
 
 def spectral_projector(
@@ -53,7 +53,8 @@ def spectral_projector(
     if not floor <= as_real(tol, "tol") < 1:
         raise ValueError(f"tol must be at least {floor:g} and below 1, not {tol}")
     mu, workers = as_real(mu, "mu"), checked_workers(workers)
-    return projector_below(_as_matrix(a, lower, tol, reorder=False), mu, float(tol), workers)
+    matrix = band_or_hodlr(as_matrix_or_band(a, "a", lower, tol).compacted(), 0)
+    return projector_below(matrix, mu, float(tol), workers)
 
 
 def sign(
@@ -73,13 +74,15 @@ def count_eigenvalues(
     lo: float = -np.inf,
     hi: float = np.inf,
     *,
+    b: Any = None,
     lower: bool | None = None,
     workers: int | None = None,
 ) -> int:
     """The number of eigenvalues between `lo` and `hi`, which may be infinite.
 
-    The other arguments are those of `spectral_projector`. An end that is numerically an eigenvalue
-    raises `NumericalError`, since rounding would decide the count.
+    With a positive semidefinite `b`, given in the same way as `a`, it counts the finite eigenvalues
+    of A x = λ B x. The other arguments are those of `spectral_projector`. An end so near to an
+    eigenvalue that rounding would decide the count raises `NumericalError`.
 
     Examples
     --------
@@ -90,10 +93,8 @@ def count_eigenvalues(
     lo, hi, workers = as_real(lo, "lo"), as_real(hi, "hi"), checked_workers(workers)
     if lo > hi:
         raise ValueError(f"lo must not exceed hi, but they are {lo} and {hi}")
-    matrix = _as_matrix(a, lower, 1e-10, reorder=True)
-    return count_below(matrix, hi, workers) - count_below(matrix, lo, workers)
-
-
-def _as_matrix(a: Any, lower: bool | None, tol: float, reorder: bool) -> Matrix:
-    matrix = as_matrix_or_band(a, "a", lower, tol)
-    return band_or_hodlr(matrix.narrowed() if reorder else matrix.compacted(), 0)
+    first = as_matrix_or_band(a, "a", lower, 1e-10)
+    second = None if b is None else as_matrix_or_band(b, "b", lower, 1e-10)
+    if second is not None and second.shape != first.shape:
+        raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
+    return subset.count_between(Problem(first, second), lo, hi, workers)

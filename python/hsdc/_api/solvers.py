@@ -76,8 +76,9 @@ def eigh_banded(
         Bounds the errors of the eigenvalues and the residuals, relative to ‖A‖₂, and the loss of
         orthogonality. It is at least 1e-12 for "sdc", and 1e-13 for the others. By default, or
         with 0, "sdc" works to 1e-10 and the others to rounding level.
-    method : {"auto", "sdc", "secular", "lapack"}
+    method : {"auto", "sdc", "secular", "lapack", "subset"}
         The engine. "auto" takes the fastest that fits in memory, or the one that `options` is for.
+        A small subset goes to "subset", which gives each eigenvalue ten digits of its own.
     options : SDCOptions or SecularOptions, optional
         The engine's parameters.
     workers : int, optional
@@ -191,6 +192,7 @@ def eigh(
     check_finite: bool = True,
     subset_by_index: Any = None,
     subset_by_value: Any = None,
+    subset_near: Any = None,
     driver: str | None = None,
     tol: float | None = None,
     method: str = "auto",
@@ -209,7 +211,8 @@ def eigh(
     a : HODLRMatrix, sparse matrix or array_like
         A HODLR or sparse matrix must be Hermitian. Of a dense array, one triangle is read.
     b : HODLRMatrix, sparse matrix or array_like, optional
-        A positive definite matrix, for A x = λ B x. Then Qᴴ B Q = I.
+        A positive definite matrix, for A x = λ B x. Then Qᴴ B Q = I. For a subset of the finite
+        eigenvalues it may be semidefinite.
     lower : bool
         Which triangle of a dense array is read.
     type : {1, 2, 3}
@@ -218,6 +221,8 @@ def eigh(
         The eigenvalues with indices lo to hi inclusive.
     subset_by_value : (lo, hi), optional
         The eigenvalues in the interval (lo, hi].
+    subset_near : (sigma, k), optional
+        The k eigenvalues nearest to sigma, in ascending order.
     overwrite_a, overwrite_b, check_finite, driver
         Accepted for compatibility.
 
@@ -235,8 +240,11 @@ def eigh(
     request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
     first = as_matrix(a, "a", lower, request.tol)
     second = None if b is None else as_matrix(b, "b", lower, request.tol)
-    if subset_by_index is not None and subset_by_value is not None:
-        raise ValueError("give subset_by_index or subset_by_value, not both")
+    if sum(given is not None for given in (subset_by_index, subset_by_value, subset_near)) > 1:
+        raise ValueError("give only one of subset_by_index, subset_by_value and subset_near")
+    if subset_near is not None:
+        subset = Subset.by_distance(subset_near, first.shape[0], "subset_near")
+        request = replace(request, subset=subset)
     if subset_by_index is not None:
         subset = Subset.by_index(subset_by_index, first.shape[0], "subset_by_index")
         request = replace(request, subset=subset)

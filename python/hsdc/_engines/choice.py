@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+import warnings
 
+import numpy as np
+from scipy.linalg import LinAlgWarning
+
+from hsdc._base.arrays import EPS
 from hsdc._base.runtime import available_memory, fits, format_bytes
+from hsdc._engines import lapack, subset
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.problem import Part, Problem, check_tol
 from hsdc._engines.registry import ENGINES
@@ -15,9 +20,52 @@ from hsdc._matrices.protocol import Matrix
 _WORTH_FACTOR = 20
 _WORTH_SECONDS = 1
 
+#: Up to this order, LAPACK finds all eigenpairs before the subset engine has found a few.
+_TINY = 200
+
 
 def solve(problem: Problem, request: Request) -> tuple[str, Spectrum]:
     """The engine that succeeded, and its result. Only "auto" goes on to another after a failure."""
+    if not (request.is_auto and problem.matrix.has_entries and subset.can_solve(problem)):
+        return _solve_by_cost(problem, request)
+    failure = None
+    try:
+        if solved := _solve_if_small(problem, request):
+            check_tol(solved[1].tol, request)
+            return solved
+    except (np.linalg.LinAlgError, MemoryError) as error:
+        failure = str(error)
+    try:
+        solved = _solve_by_cost(problem, request)
+    except np.linalg.LinAlgError as error:
+        is_refused = "not positive definite" in str(error)
+        if not (is_refused and (spectrum := subset.solve_if_singular(problem, request))):
+            raise
+        check_tol(spectrum.tol, request)
+        return "subset", spectrum
+    if failure:
+        message = f"small eigenvalues are accurate only relative to the largest, since {failure}"
+        warnings.warn(message, LinAlgWarning, stacklevel=4)
+    return solved
+
+
+def _solve_if_small(problem: Problem, request: Request) -> tuple[str, Spectrum] | None:
+    """A small subset is promised its relative accuracy, so the costs do not decide."""
+    n = problem.a.shape[0]
+    if not subset.accepts(problem, request):
+        return None
+    if n <= _TINY and not (problem.pair or request.subset.is_by_value):
+        full = lapack.solve(problem, request)
+        wanted = np.abs(full.values[request.subset.pick(full.values)])
+        norm = np.abs(full.values[np.isfinite(full.values)]).max(initial=0)
+        error = 16 * EPS * max(norm, problem.a.magnitude)
+        if error <= subset.DIGITS * wanted.min():
+            return "lapack", full
+    spectrum = subset.solve_if_small(problem, request)
+    return None if spectrum is None else ("subset", spectrum)
+
+
+def _solve_by_cost(problem: Problem, request: Request) -> tuple[str, Spectrum]:
     costs = _costs(problem, request)
     best = _best(problem, costs)
     if request.is_auto and _has_rival_parts(problem):
@@ -58,7 +106,7 @@ def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
     used: list[tuple[int, str]] = []
 
     def solve_part(part: Matrix, share: Request) -> Spectrum:
-        name, spectrum = solve(Part(part), share)
+        name, spectrum = _solve_by_cost(Part(part), share)
         used.append((part.shape[0], name))
         return spectrum
 

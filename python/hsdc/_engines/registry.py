@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
-from hsdc._engines import lapack, sdc, secular
+from hsdc._engines import lapack, sdc, secular, subset
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import Request
@@ -38,6 +38,7 @@ ENGINES: dict[str, Engine] = {
     "lapack": lapack,
     "secular": secular,
     "sdc": sdc,
+    "subset": subset,
 }
 
 #: The values of ``method=``.

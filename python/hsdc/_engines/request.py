@@ -17,12 +17,17 @@ DEFAULT_TOL = 1e-10
 
 @dataclass(frozen=True)
 class Subset:
-    """The eigenvalues at positions first ≤ i < end that lie in (lower, upper]."""
+    """The eigenvalues at positions first ≤ i < end that lie in (lower, upper].
+
+    With a `count`, it is instead that many eigenvalues, the nearest to `near`.
+    """
 
     first: int = 0
     end: int = 2**62
     lower: float = -np.inf
     upper: float = np.inf
+    near: float = 0.0
+    count: int = 0
 
     @classmethod
     def by_index(cls, bounds: Any, n: int, name: str) -> Subset:
@@ -43,6 +48,14 @@ class Subset:
         return cls(lower=lo, upper=hi)
 
     @classmethod
+    def by_distance(cls, given: Any, n: int, name: str) -> Subset:
+        sigma, k = _pair(given, name, "(sigma, k)")
+        sigma = as_real(sigma, f"sigma of {name}")
+        if np.isinf(sigma):
+            raise ValueError(f"sigma of {name} must be finite; use subset_by_index for an end")
+        return cls(near=sigma, count=as_integer(k, f"k of {name}", 1, n))
+
+    @classmethod
     def from_select(cls, select: Any, bounds: Any, n: int) -> Subset:
         """From the `select` and `select_range` of SciPy's banded solvers."""
         key = select.lower() if isinstance(select, str) else select
@@ -59,7 +72,11 @@ class Subset:
 
     def is_all(self, n: int) -> bool:
         """Whether it holds all n eigenvalues, whatever they are."""
-        return self.first == 0 and self.end >= n and not self.is_by_value
+        return self.size(n) == n and not self.is_by_value
+
+    def size(self, n: int) -> int:
+        """How many of n eigenvalues it holds; for an interval, at most."""
+        return self.count or min(self.end, n) - self.first
 
     def of_part(self, size: int, n: int) -> Subset:
         """What a component of `size` rows must supply: any of the others' may come first."""
@@ -68,17 +85,23 @@ class Subset:
     def pick(self, values: Array) -> Array:
         """The positions of the subset in `values`, by ascending value."""
         order = np.argsort(values, kind="stable")[self.first : self.end]
+        if self.count:
+            order = order[np.isfinite(values[order])]
+            # The run of `count` moves up for as long as it gains a nearer value than it loses.
+            halves = values[order] / 2
+            moves = np.count_nonzero(halves[: -self.count] + halves[self.count :] < self.near)
+            return order[moves : moves + self.count]
         if self.is_by_value:
             picked = values[order]
             order = order[np.isfinite(picked) & (picked > self.lower) & (picked <= self.upper)]
         return order
 
 
-def _pair(bounds: Any, name: str) -> tuple[Any, Any]:
+def _pair(bounds: Any, name: str, form: str = "(lo, hi)") -> tuple[Any, Any]:
     try:
         lo, hi = bounds
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a pair (lo, hi), not {bounds!r}") from None
+        raise ValueError(f"{name} must be a pair {form}, not {bounds!r}") from None
     return lo, hi
 
 

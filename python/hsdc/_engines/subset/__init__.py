@@ -59,7 +59,7 @@ def cost(problem: Problem, request: Request) -> Cost:
         except np.linalg.LinAlgError:
             return replace(least, is_last_resort=True)
 
-    return replace(_cost(problem, request, 0), refine=counted)
+    return replace(_cost(problem, request, 0), refine=counted if request.is_auto else None)
 
 
 def solve(problem: Problem, request: Request) -> Spectrum:

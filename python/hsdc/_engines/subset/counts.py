@@ -1,4 +1,4 @@
-"""Counts of eigenvalues at points of the real line, and the choice of points that can be trusted."""
+"""Counts of eigenvalues below points, and the choice of points that can be trusted."""
 
 from __future__ import annotations
 

@@ -128,7 +128,11 @@ class Driver:
             pencil.mirror()
             self._slicer = Slicer(pencil, self._request.tol, self._report)
             first, end = pencil.finite - end, pencil.finite - first
-        if isinstance(pencil, HierarchicalPencil) and pencil.is_standard and end <= _MOST_BY_PRODUCTS:
+        if (
+            isinstance(pencil, HierarchicalPencil)
+            and pencil.is_standard
+            and end <= _MOST_BY_PRODUCTS
+        ):
             pairs, is_shown = pencil.lowest_by_products(end, self._request.tol, self._report)
             if is_shown:
                 return first, pairs[np.arange(first, end)]

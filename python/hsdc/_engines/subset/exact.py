@@ -17,9 +17,9 @@ _PANEL_ENTRIES = 2**20
 class ExactProduct:
     """A x, summed in about twice the working precision and then rounded.
 
-    This is Ozaki's error-free splitting. A and x are cut into slices of so few bits that the leading
-    products, and their sums along a row, are exact in float64. `a` is a CSR or a dense array, and
-    its entries are of about the size √(wᵢ wⱼ) at most, for the `weights` w.
+    This is Ozaki's error-free splitting. A and x are cut into slices of so few bits that the
+    leading products, and their sums along a row, are exact in float64. `a` is a CSR or a dense
+    array with |Aᵢⱼ| ≲ √(wᵢ wⱼ), for the `weights` w.
     """
 
     def __init__(self, a: Any, weights: Array) -> None:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hsdc._base.arrays import Array, times_power_of_two
+from hsdc._base.runtime import team
 from hsdc._core import NumericalError
-from hsdc._engines.sdc.slicing import count_below
+from hsdc._engines.subset import inertia
 from hsdc._engines.subset.lanczos import Lanczos, Ritz
 from hsdc._engines.subset.pencil import Pencil, Shifted
 from hsdc._engines.subset.refinement import Pairs, rayleigh_ritz
-from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr import factor
 from hsdc._matrices.hodlr.factor import ROUNDING
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -29,14 +29,13 @@ _BLOCKS = 24
 
 
 class HierarchicalPencil(Pencil):
-    """Counts come from elimination along a chain, and solves from the HODLR LU factorisation."""
+    """Counts and solves come from the HODLR LU factorisation."""
 
-    resolution = 1e-13
+    resolution = 1e-14
     is_exact = False
 
     def __init__(self, a: Matrix, b: Matrix | None, workers: int) -> None:
-        self.n = self.finite = a.shape[0]
-        self.dtype = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
+        super().__init__(a, b)
         self._a, self._workers = a.to_hodlr(ROUNDING), workers
         mantissa, self._a_exponent = math.frexp(self._a._norm)
         self.exponent, self.norm = self._a_exponent, mantissa or 1.0
@@ -70,26 +69,18 @@ class HierarchicalPencil(Pencil):
         return x if self._m is None else self._m._times(x)
 
     def factor(self, shift: float) -> Shifted | None:
-        @cache
-        def shifted() -> HODLRMatrix:
-            m = self._m or HODLRMatrix.identity(self.n, ROUNDING)
-            difference: HODLRMatrix = self.sign * self._k - shift * m
-            return difference
-
-        @cache
-        def lu() -> factor.PLU[HODLRMatrix]:
-            return factor.lu(shifted())
-
+        m = HODLRMatrix.identity(self.n, ROUNDING) if self._m is None else self._m
+        a = self.sign * self._k - shift * m
         try:
-            if self._m is None:
-                point = float(times_power_of_two(np.array(self.sign * shift), self.exponent))
-                below = count_below(Hierarchical(self._a), point, self._workers)
-                below = below if self.sign > 0 else self.n - below
-            else:
-                below = count_below(Hierarchical(shifted()), 0, self._workers)
+            with team(self._workers) as run:
+                lower, upper, order = a._core.lu(ROUNDING * a._norm, run)
         except NumericalError:
             return None
-        return Shifted(shift, below, lambda b: factor.substitute_lu(lu(), b))
+        factors = np.argsort(order), a._like(lower), a._like(upper)
+        below, solve = _negative_pivots(factors), partial(factor.substitute_lu, factors)
+        if below is None or not self._can_trust(shift, solve, self.weights):
+            return None
+        return Shifted(shift, below, solve)
 
     def guesses(self, side: int) -> list[float]:
         may_be_definite = bool((side * self.sign * self._a.diagonal().real < 0).all())
@@ -119,7 +110,9 @@ class HierarchicalPencil(Pencil):
         ready = min(ready, count + _WIDTH)
         vectors = lanczos.vectors(ritz.coefficients[:, :ready])
         pairs = rayleigh_ritz(self, vectors, ritz.values[:ready])[0]
-        if pairs.residuals.max() > tol / 2 * self.norm:  # as for a matrix that is not quite Hermitian
+        if (
+            pairs.residuals.max() > tol / 2 * self.norm
+        ):  # as for a matrix that is not quite Hermitian
             return nothing, False
         return pairs, is_shown
 
@@ -155,6 +148,20 @@ class HierarchicalPencil(Pencil):
         schur, width = lanczos.projection.copy(), coupling.shape[1]
         schur[-width:, -width:] -= coupling.conj().T @ coupling / (bound - point)
         return bool(np.count_nonzero(np.linalg.eigvalsh(schur) < point) == below)
+
+
+def _negative_pivots(factors: factor.PLU[HODLRMatrix]) -> int | None:
+    """Rows are exchanged within leaves only, so L U on a leaf is a Hermitian Schur complement."""
+    places, *triangles = factors
+    leaves = ({b.rows.start: b.dense for b in t.blocks() if b.dense is not None} for t in triangles)
+    (lower, upper), count = leaves, 0
+    for first, leaf in lower.items():
+        schur = (leaf @ upper[first])[places[first : first + len(leaf)] - first]
+        found = inertia.factor(schur + schur.conj().T) if len(leaf) else (0, None)
+        if found is None:
+            return None
+        count += found[0]
+    return count
 
 
 def _hermitian(a: HODLRMatrix, exponent: int) -> HODLRMatrix:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -10,7 +11,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from hsdc._base.arrays import Array, safe_norm
-from hsdc._engines.subset.pencil import Solve
+
+Solve: TypeAlias = Callable[[Array], Array]
 
 #: A random vector must shrink by this factor, within so many steps, for a count to be trusted.
 _SHRINKAGE = 1e-9

@@ -48,7 +48,9 @@ class Lanczos:
         self._pencil, self._apply, self._found, self._rng = pencil, apply, found, rng
         self._room = pencil.finite - found.shape[1]
         capacity = min(capacity, self._room)
-        require_memory(pencil.n * capacity * pencil.dtype.itemsize, f"A basis of {capacity} vectors")
+        require_memory(
+            pencil.n * capacity * pencil.dtype.itemsize, f"A basis of {capacity} vectors"
+        )
         self._basis = np.empty((pencil.n, capacity), pencil.dtype, order="F")
         self._h = np.zeros((capacity, capacity), pencil.dtype)
         self.size = 0
@@ -93,7 +95,7 @@ class Lanczos:
                 return
 
     def _orthonormal(self, w: Array, width: int) -> tuple[Array, Array]:
-        """Q and M Q, for the `width` main directions of `w` that are new. Chance fills up the rest."""
+        """Q and M Q, for the `width` main new directions of `w`, or random ones if it lacks any."""
         if width == 0:
             return w[:, :0], w[:, :0]
         mass = self._pencil.mass

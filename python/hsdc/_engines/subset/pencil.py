@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from hsdc._base.arrays import Array
+from hsdc._engines.subset.inertia import Solve, contracts
+from hsdc._matrices.protocol import Matrix
 from hsdc._results.factors import Coordinates
-
-Solve: TypeAlias = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -28,23 +27,27 @@ class Shifted:
 class Pencil(ABC):
     """K x = λ M x, scaled so that K and M are of size about 1. M is semidefinite, and may be I."""
 
-    n: int
-    dtype: np.dtype[Any]
     #: The caller's eigenvalues are ``sign * 2**exponent`` times these.
     exponent: int
     sign = 1
     #: A lower bound on the norm, to which residuals are compared.
     norm: float
-    #: The size of each row of K. Rounding moves an eigenvalue by about ε Σ wᵢ |xᵢ|², and this sum is
-    #: the eigenvalue's *scale*.
+    #: The size of each row of K. Rounding moves an eigenvalue by about ε Σ wᵢ |xᵢ|², and this sum
+    #: is the eigenvalue's *scale*.
     weights: Array
-    #: An eigenvalue's distance from a point, over its scale, within which rounding decides the side.
+    #: Within this share of an eigenvalue's scale, rounding decides on which side a point lies.
     resolution: float
     #: Whether `exact_stiffness` is exact. If not, errors go with the norm.
     is_exact: bool
-    #: How many eigenvalues are finite, and the size beyond which they count as infinite.
-    finite: int
+    #: The size beyond which an eigenvalue counts as infinite.
     limit = 1e30
+
+    def __init__(self, a: Matrix, b: Matrix | None) -> None:
+        self.n = a.shape[0]
+        self.dtype: np.dtype[Any] = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
+        #: How many eigenvalues are finite.
+        self.finite = self.n
+        self._rng = np.random.default_rng(0)
 
     @abstractmethod
     def stiffness(self, x: Array) -> Array:
@@ -73,6 +76,12 @@ class Pencil(ABC):
     def mirror(self) -> None:
         """Turns K into −K, so that the highest eigenvalues become the lowest."""
         self.sign = -self.sign
+
+    def _can_trust(self, shift: float, solve: Solve, weights: Array) -> bool:
+        def multiply(x: Array) -> Array:
+            return np.asarray(self.stiffness(x) - shift * self.mass(x))
+
+        return contracts(multiply, solve, self.random(self._rng, 1), weights)
 
     def scales(self, x: Array) -> Array:
         """The scale of the eigenvalue of each column."""

@@ -46,7 +46,8 @@ class Search:
         self._pencil, self._report = pencil, report
         self._tol = min(tol, 1e-11) / 4
         self._rng = np.random.default_rng(1)
-        self._refines_solves = False
+        #: The shift, if any, whose plain solves have proved too rough.
+        self._rough: float | None = None
 
     def add(self, pairs: Pairs) -> None:
         if len(pairs):
@@ -56,10 +57,10 @@ class Search:
     def run(self, factors: Shifted, lower: float, upper: float, count: int) -> Outcome:
         """Seeks the `count` new pairs between `lower` and `upper` that are nearest to the shift."""
         pencil, shift = self._pencil, factors.shift
-        solve = partial(refined_solve, pencil, factors) if self._refines_solves else factors.solve
+        solve = partial(refined_solve, pencil, factors) if shift == self._rough else factors.solve
         count = min(count, BATCH)
         width = self._width(count)
-        capacity = 3 * count + max(_PATIENCE * min(width, 4), 12 * width)
+        capacity = 3 * count + max(_PATIENCE * min(width, 4), 20 * width)
         lanczos = Lanczos(pencil, lambda _, mx: solve(mx), self.found.vectors, capacity, self._rng)
         for ritz in lanczos.run(width):
             values, inside, converged, is_done = self._judge(ritz, shift, lower, upper, count)
@@ -78,8 +79,8 @@ class Search:
         self.add(pairs)
         gained = np.count_nonzero((pairs.values > lower) & (pairs.values < upper))
         is_fruitful = bool(is_done and gained)
-        if gained < min(np.count_nonzero(converged & inside), count) and not self._refines_solves:
-            self._refines_solves = is_fruitful = True
+        if gained < min(np.count_nonzero(converged & inside), count) and shift != self._rough:
+            self._rough, is_fruitful = shift, True
 
         others = others[inside[others]]
         others = others[np.argsort(-np.abs(ritz.values[others]))]

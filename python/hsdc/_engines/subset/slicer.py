@@ -26,6 +26,9 @@ _SAME = 1e-11
 #: The factorisations and searches in a row that may pass without a new pair.
 _PATIENCE = 150
 
+#: After so many new shifts, a search around a point gives way to one by index.
+_MOVES = 3
+
 _NOTHING = Outcome(True, np.empty(0), np.empty(0))
 
 
@@ -107,7 +110,7 @@ class Slicer:
             if not self._coincide(pairs, point).any():
                 return below + int(np.count_nonzero(pairs.values < point))
         raise NumericalError(
-            "the end of the interval is numerically an eigenvalue, so rounding would decide the count"
+            "an end of the interval is numerically an eigenvalue: rounding would decide the count"
         )
 
     def _bracket(self, point: float) -> tuple[int, int]:
@@ -117,12 +120,16 @@ class Slicer:
         return self.counts.beyond(point, -1, True)[1], self.counts.beyond(point, 1, True)[1]
 
     def _gather(self, count: int) -> None:
-        """Seeks `count` more pairs on both sides of the latest shift, for as long as that pays."""
-        goal = min(len(self.search.found) + count, self._pencil.finite)
+        """Seeks `count` more pairs on both sides of the latest shift, which may have to move."""
+        goal, moves = min(len(self.search.found) + count, self._pencil.finite), _MOVES
         while (factors := self.counts.latest) and len(self.search.found) < goal:
             self._last = self.search.run(factors, -np.inf, np.inf, goal - len(self.search.found))
-            if not self._last.is_fruitful:
+            if self._last.is_fruitful or len(self.search.found) >= goal:
+                continue
+            if not (moves and len(self._last.shifts)):
                 return
+            moves -= 1
+            self.counts.near(float(self._last.shifts[0]), -1)
 
     def _coincide(self, pairs: Pairs, point: float, share: float = 0) -> Array:
         blur = self._pencil.resolution * (pairs.scales + abs(point)) + share * abs(point)
@@ -196,10 +203,10 @@ class Slicer:
         return latest is not None and latest.shift == point and point not in self._spent
 
     def _seek(self, span: Segment, count: int, from_either_end: bool) -> None:
-        if not (self._is_at(span.lower) or (from_either_end and self._is_at(span.upper))):
-            if span.lower in self._spent or self.counts.at(span.lower) is None:
-                self._move(span)
-                return
+        is_ready = self._is_at(span.lower) or (from_either_end and self._is_at(span.upper))
+        if not is_ready and (span.lower in self._spent or self.counts.at(span.lower) is None):
+            self._move(span)
+            return
         factors = self.counts.latest
         if factors is None:
             raise _disagreement()

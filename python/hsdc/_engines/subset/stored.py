@@ -13,7 +13,7 @@ from hsdc._base.arrays import EPS, Array, exponent_of, largest_entry, times_powe
 from hsdc._core import NumericalError
 from hsdc._engines.subset import inertia
 from hsdc._engines.subset.exact import ExactProduct, entries_of, scaled, with_entries
-from hsdc._engines.subset.pencil import Pencil, Shifted, Solve
+from hsdc._engines.subset.pencil import Pencil, Shifted
 from hsdc._matrices.definite import not_definite
 from hsdc._matrices.ordering import nested_dissection
 from hsdc._matrices.protocol import Matrix
@@ -42,9 +42,7 @@ class StoredPencil(Pencil):
     is_exact = True
 
     def __init__(self, a: Matrix, b: Matrix | None) -> None:
-        self.n = self.finite = a.shape[0]
-        self.dtype = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
-        self._rng = np.random.default_rng(0)
+        super().__init__(a, b)
         self._is_dense = is_dense(a, b)
         self._k = self._array(a).astype(self.dtype, copy=False)
         self._m = None if b is None else self._array(b)
@@ -66,7 +64,7 @@ class StoredPencil(Pencil):
         return a.to_dense() if self._is_dense else a.to_sparse()
 
     def _balance(self) -> None:
-        """Gives M a diagonal near 1, and K entries below 1. Massless rows take their unit from K."""
+        """Gives M a diagonal near 1, and K entries below 1. K gives massless rows their unit."""
         self._scale, self.exponent = np.ones(self.n), 0
         self._normalise()
         if self._m is not None:
@@ -78,7 +76,9 @@ class StoredPencil(Pencil):
             rows = _largest_in_rows(self._k)
             if not (rows > 0)[~has_mass].all():
                 row = np.argmax(~has_mass & (rows == 0))
-                raise NumericalError(f"b is not positive definite, and row {row} of a and b is zero")
+                raise NumericalError(
+                    f"b is not positive definite but singular, and row {row} of a is zero too"
+                )
             size = np.abs(self._k.diagonal()[has_mass]).max(initial=0) or 1.0
             diagonal = np.abs(self._k.diagonal()) / size
             units = np.where(diagonal > 0, np.sqrt(diagonal), rows / size)
@@ -159,17 +159,10 @@ class StoredPencil(Pencil):
         if not (self._is_dense or a.diagonal()[self._masses > 0].all()):
             return None
         found = inertia.factor(a)
-        if found is None or not self._can_trust(shift, found[1]):
+        weights = self.weights + abs(shift) * self._masses
+        if found is None or not self._can_trust(shift, found[1], weights):
             return None
         return Shifted(shift, found[0] - self._offset, found[1])
-
-    def _can_trust(self, shift: float, solve: Solve) -> bool:
-        return inertia.contracts(
-            lambda x: self.stiffness(x) - shift * self.mass(x),
-            solve,
-            self.random(self._rng, 1),
-            self.weights + abs(shift) * self._masses,
-        )
 
     def guesses(self, side: int) -> list[float]:
         """Zero, as for a stiffness matrix; and the edge of Gershgorin's discs if M is diagonal."""
@@ -239,6 +232,6 @@ def _row_sizes(k: Any) -> Array:
 
 def _singular_pencil() -> NumericalError:
     return NumericalError(
-        "b is not positive definite, and a − λ b is singular for every λ: the unknowns without "
-        "mass must be held by a"
+        "b is not positive definite, and a − λ b is singular for every λ: a and b must not "
+        "share a null vector"
     )
