@@ -62,7 +62,10 @@ class Counts:
 
     def step(self, point: float) -> float:
         """The least move from `point` that can matter."""
-        return max(self._least_step, CLEARANCE * self._pencil.resolution * abs(point))
+        return max(
+            self._least_step,
+            CLEARANCE * self._pencil.resolution * min(abs(point), self._pencil.limit),
+        )
 
     def near(
         self, point: float, side: int, within: Segment | None = None, skip: bool = False

@@ -19,6 +19,10 @@ from hsdc._engines.subset.pencil import Pencil, combined, dots, inner
 #: A pass of Gram–Schmidt that keeps this share of every squared length needs no other.
 _KEPT = 0.02
 
+#: Rounding errors in the null space of M grow unseen. A run ends when they multiply a vector's
+#: squared length by this much, and so begin to spoil its products with M.
+_DRIFT = 1e3
+
 #: The basis grows by this factor between two looks at the Ritz values.
 _GROWTH = 1.12
 
@@ -34,7 +38,8 @@ class Ritz(NamedTuple):
 class Lanczos:
     """Op V = V H + Q B Eᴴ, for a block tridiagonal H, the next block Q and the last columns E.
 
-    `apply` maps X and M X to Op X, for an operator that is self-adjoint in M.
+    `apply` maps X and M X to Op X, for an operator that is self-adjoint in M. The basis is zero
+    in the massless rows.
     """
 
     def __init__(
@@ -72,6 +77,7 @@ class Lanczos:
         # One product rids the start of the directions of infinite and of huge eigenvalues.
         q, mq = self._orthonormal(self._apply(q, mq), width)
         previous, due = slice(0, 0), 3 * width
+        longest = _DRIFT * dots(q, q).max() if self._pencil.has_oblique_null_space else np.inf
         while True:
             block = slice(self.size, self.size + q.shape[1])
             self._basis[:, block], self.size = q, block.stop
@@ -86,6 +92,7 @@ class Lanczos:
             q, mq = self._orthonormal(w, min(width, self._room - self.size))
             self.coupling, previous = inner(mq, w), block
             is_last = not q.size or self.size + q.shape[1] > capacity
+            is_last = is_last or dots(q, q).max() > longest
             if is_last or self.size >= due:
                 values, coefficients = np.linalg.eigh(self.projection)
                 residuals = np.linalg.norm(self.coupling @ coefficients[block], axis=0)
@@ -100,6 +107,7 @@ class Lanczos:
             return w[:, :0], w[:, :0]
         mass = self._pencil.mass
         for _ in range(12):
+            w[self._pencil.massless] = 0
             mw = mass(w)
             lengths = np.sqrt(np.abs(dots(w, mw)))
             lengths[lengths == 0] = 1

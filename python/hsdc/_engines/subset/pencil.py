@@ -47,6 +47,9 @@ class Pencil(ABC):
         self.dtype: np.dtype[Any] = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
         #: How many eigenvalues are finite.
         self.finite = self.n
+        #: The rows in which M is zero, and whether it is singular in other directions too.
+        self.massless: Array = np.empty(0, np.intp)
+        self.has_oblique_null_space = False
         self._rng = np.random.default_rng(0)
 
     @abstractmethod

@@ -93,6 +93,12 @@ def _graded_eigh(h: Array, g: Array) -> tuple[Array, Array]:
     return values[order], rotation[:, order]
 
 
+def remove(pencil: Pencil, x: Array, found: Array) -> None:
+    """Makes `x` orthogonal to `found`, in place. A solve may have left it almost parallel."""
+    for _ in range(2 if found.size else 0):
+        x -= combined(found, inner(found, pencil.mass(x)))
+
+
 def refined(
     pencil: Pencil,
     factors: Shifted,
@@ -111,8 +117,7 @@ def refined(
     for _ in range(_CORRECTIONS):
         pairs, residuals = rayleigh_ritz(pencil, x, estimates)
         step = factors.solve(residuals)
-        for _ in range(2 if found.size else 0):
-            step -= combined(found, inner(found, pencil.mass(step)))
+        remove(pencil, step, found)
         outside = step - combined(pairs.vectors, inner(pairs.vectors, pencil.mass(step)))
         distances = np.abs(pairs.values - factors.shift)
         errors = np.maximum(

@@ -12,7 +12,7 @@ import numpy as np
 from hsdc._base.arrays import Array
 from hsdc._engines.subset.lanczos import Lanczos, Ritz
 from hsdc._engines.subset.pencil import Pencil, Shifted
-from hsdc._engines.subset.refinement import Pairs, refined, refined_solve
+from hsdc._engines.subset.refinement import Pairs, refined, refined_solve, remove
 
 #: The most pairs sought from one shift. More would cost more in orthogonalisation than a new shift.
 BATCH = 128
@@ -73,6 +73,9 @@ class Search:
         others = np.flatnonzero(~converged & (np.abs(values) < pencil.limit) & (values != shift))
         pairs = Pairs.none(pencil)
         if converged.any():
+            if pencil.finite < pencil.n:  # One more step sets the part that M cannot see.
+                vectors = solve(pencil.mass(vectors)) / ritz.values[converged]
+                remove(pencil, vectors, self.found.vectors)
             with suppress(np.linalg.LinAlgError):
                 known = self.found.vectors, values[others]
                 pairs = refined(pencil, factors, vectors, values[converged], *known, self._tol)

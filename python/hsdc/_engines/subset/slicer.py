@@ -79,7 +79,8 @@ class Slicer:
 
         None if `point` is above the spectrum, whose top is better reached from above.
         """
-        below, above = self._bracket(point)
+        # The point may be an eigenvalue to the last bit, whose side of a count would be in doubt.
+        below, above = self._bracket(point - self.counts.step(point))
         if below == self._pencil.finite:
             return None
         if above == 0:
@@ -208,7 +209,7 @@ class Slicer:
             self._move(span)
             return
         factors = self.counts.latest
-        if factors is None:
+        if factors is None or len(self.search.found) == self._pencil.finite:
             raise _disagreement()
         self._last = self.search.run(factors, span.lower, span.upper, count)
         if not self._last.is_fruitful or count > BATCH:

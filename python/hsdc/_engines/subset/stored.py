@@ -121,6 +121,7 @@ class StoredPencil(Pencil):
         is_definite = not has_mass.any() or self._is_definite(block)
         if is_definite and has_mass.all():
             return
+        self.massless, self.has_oblique_null_space = np.flatnonzero(~has_mass), not is_definite
         for limit in [1e20] * is_definite + [1e12, 1e10, 1e8, 1e6, 1e4, 1e2]:
             if (low := self.factor(-limit)) and (high := self.factor(limit)):
                 self._offset, self.finite, self.limit = low.below, high.below - low.below, limit
