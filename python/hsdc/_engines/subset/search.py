@@ -64,7 +64,7 @@ class Search:
         lanczos = Lanczos(pencil, lambda _, mx: solve(mx), self.found.vectors, capacity, self._rng)
         for ritz in lanczos.run(width):
             values, inside, converged, is_done = self._judge(ritz, shift, lower, upper, count)
-            self._report(len(self.found) + min(np.count_nonzero(converged), count))
+            self._report(len(self.found) + min(int(converged.sum()), count))
             if is_done:
                 break
         vectors = lanczos.vectors(ritz.coefficients[:, converged])
@@ -82,7 +82,7 @@ class Search:
         self.add(pairs)
         gained = np.count_nonzero((pairs.values > lower) & (pairs.values < upper))
         is_fruitful = bool(is_done and gained)
-        if gained < min(np.count_nonzero(converged & inside), count) and shift != self._rough:
+        if gained < min(int((converged & inside).sum()), count) and shift != self._rough:
             self._rough, is_fruitful = shift, True
 
         others = others[inside[others]]

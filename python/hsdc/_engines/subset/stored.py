@@ -48,6 +48,8 @@ class StoredPencil(Pencil):
         self._m = None if b is None else self._array(b)
         self._is_band = all(m is None or _is_band(m) for m in (a, b))
         self._masses = np.ones(self.n) if b is None else _checked_masses(self._m)
+        self._scale: Array = np.ones(self.n)
+        self.exponent = 0
         self._balance()
         self._order = None if self._is_dense else self._elimination_order()
         if (order := self._order) is not None:
@@ -58,14 +60,13 @@ class StoredPencil(Pencil):
         #: The negative pivots that belong to infinite eigenvalues.
         self._offset = 0
         if self._m is not None:
-            self._count_finite()
+            self._count_finite(self._m)
 
     def _array(self, a: Matrix) -> Any:
         return a.to_dense() if self._is_dense else a.to_sparse()
 
     def _balance(self) -> None:
         """Gives M a diagonal near 1, and K entries below 1. K gives massless rows their unit."""
-        self._scale, self.exponent = np.ones(self.n), 0
         self._normalise()
         if self._m is not None:
             has_mass = self._masses > 0
@@ -114,10 +115,10 @@ class StoredPencil(Pencil):
         last = np.maximum.reduceat(places[graph.indices], graph.indptr[:-1])
         return np.argsort(np.where(is_constraint, last + 0.5, places), kind="stable")
 
-    def _count_finite(self) -> None:
+    def _count_finite(self, m: Any) -> None:
         """The finite eigenvalues lie between two shifts as far out as rounding allows."""
         has_mass = self._masses > 0
-        block = self._m if has_mass.all() else self._m[has_mass][:, has_mass]
+        block = m if has_mass.all() else m[has_mass][:, has_mass]
         is_definite = not has_mass.any() or self._is_definite(block)
         if is_definite and has_mass.all():
             return
