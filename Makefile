@@ -1,5 +1,8 @@
-# Everything here needs only Python, make and a C++20 compiler. Tools go into .venv.
+# Unless it says otherwise, a target needs only Python, make and a C++20 compiler. Tools go into .venv.
 PYTHON ?= python3
+JOBS ?= 2
+CLANG ?= clang++-16
+SCALARS ?= complex real
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
@@ -7,8 +10,10 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 CMAKE := CMakeLists.txt $(wildcard cmake/* cpp/*/CMakeLists.txt)
 TOOLS := .venv/tools-installed
 MODULE := .venv/module-installed
+ARM_WHEELS := $(CURDIR)/build/aarch64-wheels
 
-.PHONY: demo tools test test-cpp test-python sanitize sanitize-threads lint format bench clean
+.PHONY: demo tools test test-cpp test-python test-aarch64 sanitize sanitize-libcxx sanitize-threads \
+  lint format bench clean
 
 demo: $(MODULE)
 	$(BIN)/hsdc demo --method sdc
@@ -19,12 +24,12 @@ tools: $(TOOLS)
 
 test: test-cpp test-python
 
-# $(call ctest,folder,options) builds the C++ tests and runs them.
+# $(call ctest,folder,options[,build options,ctest options]) builds the C++ tests and runs them.
 define ctest
 	$(BIN)/cmake -S . -B build/$(1) -G Ninja -DHSDC_TESTS=ON -DPython_EXECUTABLE=$(BIN)/python \
 	  -DCMAKE_EXPORT_COMPILE_COMMANDS=ON $(2)
-	$(BIN)/cmake --build build/$(1) -j 2
-	$(BIN)/ctest --test-dir build/$(1) -j 2 --output-on-failure --no-tests=error
+	$(BIN)/cmake --build build/$(1) -j $(JOBS) $(3)
+	$(BIN)/ctest --test-dir build/$(1) -j $(JOBS) --output-on-failure --no-tests=error $(4)
 endef
 
 test-cpp: $(TOOLS)
@@ -33,8 +38,19 @@ test-cpp: $(TOOLS)
 test-python: $(MODULE)
 	$(BIN)/pytest -q -n 2
 
+# See cmake/aarch64.cmake for what this needs. LAPACK comes from a wheel for that CPU.
+test-aarch64: export PYTHONPATH := $(ARM_WHEELS)
+test-aarch64: $(TOOLS) $(ARM_WHEELS)
+	$(call ctest,aarch64,--toolchain $(CURDIR)/cmake/aarch64.cmake,-t $(SCALARS:%=test_%),\
+	  -R '\.($(subst $() ,|,$(SCALARS)))$$')
+
 sanitize: $(TOOLS)
 	$(call ctest,asan,-DHSDC_SANITIZE='address;undefined')
+
+# The same with clang and libc++, which are close to Apple's toolchain.
+sanitize-libcxx: $(TOOLS)
+	$(call ctest,libcxx,-DHSDC_SANITIZE='address;undefined' -DCMAKE_CXX_COMPILER=$(CLANG) \
+	  -DCMAKE_CXX_FLAGS=-stdlib=libc++)
 
 sanitize-threads: $(TOOLS)
 	$(call ctest,tsan,-DHSDC_SANITIZE=thread)
@@ -61,6 +77,10 @@ $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile -r requirements-dev.txt
 	touch $@
+
+$(ARM_WHEELS): | $(TOOLS)
+	$(BIN)/pip install --quiet --no-compile --only-binary :all: --target $@ \
+	  --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 scipy-openblas32
 
 $(MODULE): $(TOOLS) $(CPP) $(CMAKE) pyproject.toml
 	$(BIN)/pip install --no-build-isolation -Cbuild-dir=build/python \

@@ -74,7 +74,11 @@ class Team {
 
   /// The share of the work that is done.
   double progress() const { return progress_; }
-  void advance(double share) { progress_ += share; }
+
+  void advance(double share) {
+    double seen = progress_;  // libc++ 16 has no += for atomic<double>
+    while (!progress_.compare_exchange_weak(seen, seen + share)) continue;
+  }
 
   void checkpoint() {
     poll_if_due();
