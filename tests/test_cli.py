@@ -205,6 +205,15 @@ def test_the_default_tolerance_is_the_solvers(run, folder):
     assert hsdc.load(folder / "out").info.tol == hsdc.eigh(MATRIX, method="secular").info.tol
 
 
+def test_near_selects_the_nearest_eigenvalues(run, folder):
+    a = dense_of(random_band(60, 2))
+    np.save(folder / "a.npy", a)
+    w = np.linalg.eigvalsh(a)
+    nearest = np.sort(w[np.argsort(abs(w + 0.5))[:5]])
+    assert_close(printed(run, folder / "a.npy", "--near", "-5e-1", 5), nearest)
+    assert_refused(run("solve", folder / "a.npy", "--near", 0, 2.5), "not 2.5")
+
+
 LOADERS = {
     "q.npy": np.load,
     "q.mat": lambda path: scipy.io.loadmat(path)["Q"],

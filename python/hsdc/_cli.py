@@ -115,6 +115,13 @@ def _parser() -> argparse.ArgumentParser:
     subset.add_argument(
         "--range", type=float, nargs=2, metavar=("LO", "HI"), help="eigenvalues in (LO, HI]"
     )
+    subset.add_argument(
+        "--near",
+        type=float,
+        nargs=2,
+        metavar=("SIGMA", "K"),
+        help="the K eigenvalues nearest to SIGMA",
+    )
 
     info = commands.add_parser("info", help="describe a matrix or a saved result")
     info.set_defaults(run=_info)
@@ -173,7 +180,14 @@ def _tidy_on_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _count(k: float) -> int:
+    if not k.is_integer() or k < 0:
+        raise ValueError(f"the K of --near must be a number of eigenvalues, not {k:g}")
+    return int(k)
+
+
 def _solve(args: argparse.Namespace) -> None:
+    near = args.near and (args.near[0], _count(args.near[1]))
     text = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
     mass = args.mass or (args.file if args.mass_name else None)
     outputs = [path for path in (args.output, text, args.eigenvectors, args.plot) if path]
@@ -186,7 +200,7 @@ def _solve(args: argparse.Namespace) -> None:
     b = mass and _read_matrix(mass, args.mass_name, args)
     if args.eigenvectors and not args.range:
         n = a.shape[0]
-        count = args.index[1] - args.index[0] + 1 if args.index else n
+        count = args.index[1] - args.index[0] + 1 if args.index else near[1] if near else n
         check_eigenvectors(args.eigenvectors, n * min(max(count, 0), n), a.dtype)
     has_vectors = bool(args.output or args.eigenvectors)
     result = hsdc.eigh(
@@ -195,6 +209,7 @@ def _solve(args: argparse.Namespace) -> None:
         eigvals_only=not has_vectors,
         subset_by_index=args.index,
         subset_by_value=args.range,
+        subset_near=near,
         tol=args.tol,
         method=args.method,
         workers=args.workers,
