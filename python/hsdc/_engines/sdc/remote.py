@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hsdc import _core
 from hsdc._base.arrays import Array
-from hsdc._base.executors import check_release, executor_size, result_of
+from hsdc._base.executors import check_release, cluster_size, executor_size, result_of
 from hsdc._base.progress import Report, say_that_the_cluster_is_empty
 from hsdc._base.runtime import team
 
@@ -22,12 +22,6 @@ _TASKS_PER_WORKER = 2
 _FEWEST_CLUSTER_WORKERS = 16
 #: How often to look whether a cluster still has workers.
 _POLL_SECONDS = 2
-
-
-def _cluster_size(executor: Any) -> int | None:
-    """The threads that a Dask cluster has now; None for other executors."""
-    client: Any = getattr(executor, "_client", None)
-    return sum(client.nthreads().values()) if hasattr(client, "nthreads") else None
 
 
 def solve_subproblem(
@@ -50,7 +44,7 @@ def finish(solution: _SdcSolution, executor: Executor, report: Report | None) ->
     cluster = None
     try:
         while problems or running:
-            before, cluster = cluster, _cluster_size(executor)
+            before, cluster = cluster, cluster_size(executor)
             largest = _largest_subtree(rows, executor, cluster)
             # An empty cluster gets its tasks too: an adaptive one grows only then.
             for problem in problems:
