@@ -12,6 +12,7 @@ from hsdc._io.readers import read_matrix
 from hsdc._io.storage import load, save
 from hsdc._matrices.hodlr.blocks import Block
 from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
+from hsdc._matrices.hodlr.points import order_points
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
 from hsdc._results.info import Info, Step
@@ -39,6 +40,7 @@ __all__ = [
     "gallery",
     "linalg",
     "load",
+    "order_points",
     "plot",
     "read_matrix",
     "save",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -10,12 +12,22 @@ import numpy as np
 
 from hsdc import _core
 from hsdc._base.arrays import Array, apply_to_parts, as_integer
-from hsdc._base.runtime import team
+from hsdc._base.runtime import format_bytes, team
 from hsdc._matrices.hodlr.blocks import Block, blocks_of, fill_diagonal
 from hsdc._matrices.hodlr.build import threshold
 
 if TYPE_CHECKING:
     from hsdc._core import Partition, _Hodlr
+
+#: Up to this size, or this many levels, a matrix is not expected to be smaller than dense.
+_SMALL_SIZE = 512
+_FEW_LEVELS = 2
+
+
+def _called_by_hsdc() -> bool:
+    """Whether the constructor two frames up was called from inside this package."""
+    caller = sys._getframe(2).f_back
+    return caller is not None and str(caller.f_globals.get("__name__")).startswith("hsdc.")
 
 
 class HODLRBase:
@@ -32,6 +44,23 @@ class HODLRBase:
 
     def _like(self, core: _Hodlr, other: HODLRBase | None = None) -> Self:
         return self._wrap(core, self.tol if other is None else max(self.tol, other.tol))
+
+    def _warn_unless_smaller(self) -> Self:
+        """Ends each public constructor. hsdc's own conversions are not the user's to mend."""
+        dense = self.shape[0] * self.shape[1] * self.dtype.itemsize
+        if (
+            self.nbytes >= dense
+            and min(self.shape) > _SMALL_SIZE
+            and self._core.partition().depth() > _FEW_LEVELS
+            and not _called_by_hsdc()
+        ):
+            warnings.warn(
+                f"this HODLRMatrix has rank {self.rank} and takes {format_bytes(self.nbytes)}, "
+                f"where a dense array takes {format_bytes(dense)}. If its rows belong to points, "
+                "order them with hsdc.order_points; otherwise raise tol, or use a dense array",
+                stacklevel=3,
+            )
+        return self
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -29,12 +29,11 @@ from hsdc._base.indexing import take, two_slices
 from hsdc._base.runtime import format_bytes, require_memory, team
 from hsdc._matrices.hodlr import blocks, build, factor
 from hsdc._matrices.hodlr.base import HODLRBase
-from hsdc._matrices.hodlr.build import LeafSizes, check_tol, make_partition, threshold
+from hsdc._matrices.hodlr.build import LEAF_SIZE, LeafSizes, check_tol, make_partition, threshold
 from hsdc._matrices.hodlr.factor import ROUNDING
 from hsdc._matrices.layouts import bands_from_layout
 
 TOL = 1e-12
-LEAF_SIZE = 128
 MAX_RANK = 1024
 
 
@@ -47,7 +46,7 @@ class HODLRMatrix(HODLRBase):
     matrix's 2-norm, and each later sum or product adds at most `tol` times the size of its
     operands. Diagonal blocks are halved down to `leaf_size`, unless `partition` lists their sizes:
     one list for rows and columns alike, or a pair of lists. Operands on different partitions are
-    repartitioned.
+    repartitioned. A large result that is no smaller than dense gets a warning: see `order_points`.
 
     Examples
     --------
@@ -77,7 +76,7 @@ class HODLRMatrix(HODLRBase):
         """Compress a 2-D array, in O(k n²) for rank k."""
         tol, dense = check_tol(tol), finite_array(a, "a", 2)
         tree = make_partition(dense.shape, leaf_size, partition)
-        return cls._wrap(build.from_dense(dense, tol, tree), tol)
+        return cls._wrap(build.from_dense(dense, tol, tree), tol)._warn_unless_smaller()
 
     @classmethod
     def from_banded(
@@ -92,7 +91,7 @@ class HODLRMatrix(HODLRBase):
         """The Hermitian matrix with this band, in SciPy's layout. It is exact, with rank b."""
         tol, bands = check_tol(tol), bands_from_layout(a_band, lower)
         tree = make_partition((bands.shape[1],) * 2, leaf_size, partition)
-        return cls._wrap(build.from_band(bands, tree), tol)
+        return cls._wrap(build.from_band(bands, tree), tol)._warn_unless_smaller()
 
     @classmethod
     def from_sparse(
@@ -106,7 +105,7 @@ class HODLRMatrix(HODLRBase):
         """Any SciPy sparse matrix or array, exactly and in its own order of rows and columns."""
         tol, sparse = check_tol(tol), as_sparse(a, "a")
         tree = make_partition(sparse.shape, leaf_size, partition)
-        return cls._wrap(build.from_sparse(sparse, tree), tol)
+        return cls._wrap(build.from_sparse(sparse, tree), tol)._warn_unless_smaller()
 
     @classmethod
     def from_function(
@@ -127,7 +126,7 @@ class HODLRMatrix(HODLRBase):
         """
         tol, tree = check_tol(tol), make_partition(shape, leaf_size, partition)
         core = build.from_function(f, tol / 2, tree, as_integer(max_rank, "max_rank", 0))
-        return cls._wrap(core, tol)._on(tree, tol / 2)
+        return cls._wrap(core, tol)._on(tree, tol / 2)._warn_unless_smaller()
 
     @classmethod
     def from_operator(
@@ -145,7 +144,7 @@ class HODLRMatrix(HODLRBase):
         """
         tol, tree = check_tol(tol), make_partition(getattr(a, "shape", None), leaf_size, partition)
         core = build.from_operator(a, tol, tree, as_integer(max_rank, "max_rank", 0))
-        return cls._wrap(core, tol)
+        return cls._wrap(core, tol)._warn_unless_smaller()
 
     @classmethod
     def identity(
