@@ -82,37 +82,24 @@ struct Border {
   Index row;    ///< its number for the user
 };
 
-/// Replaces `poles`, which make up D, by the eigenvalues of the bordered pair.
-template <class S>
-Update<S> add_border(Poles& poles, const Border<S>& border, const Context& context) {
-  const auto mass_at = [&](const Pole& pole) {
-    const S m = border.m(pole.position);
-    return std::norm(m) > machine_epsilon * machine_epsilon / 256 ? m : S{0};
-  };
-  double coupled = 0;
-  double energy = 0;
-  if (border.m.data != nullptr) {
-    for (const Pole& pole : poles) {
-      const double square = std::norm(mass_at(pole));
-      coupled += square;
-      energy += square * std::abs(pole.value);
-    }
-  }
-  const double pivot = border.mass - coupled;
-  if (!(pivot > machine_epsilon * border.mass)) {
-    throw NumericalError(message("b is not positive definite: row ", border.row, " has a pivot of ",
-                                 pivot / border.mass, " times its diagonal entry"));
-  }
-  const double size = context.tolerance.size(border.size);
-  const double stiff = energy > 64 * size ? size : infinity;
-  const auto tip = static_cast<Position>(poles.size());
-  Update<S> update{.tip = pivot != 1 || coupled > 0 ? tip : -1, .tip_scale = 1 / std::sqrt(pivot)};
+namespace detail {
 
-  Deflation deflation(tip, context.tolerance, size, stiff);
+template <class S>
+S mass_at(const Border<S>& border, const Pole& pole) {
+  const S m = border.m(pole.position);
+  return std::norm(m) > machine_epsilon * machine_epsilon / 256 ? m : S{0};
+}
+
+/// Eliminates m, or for a stiff pole k, which leaves a standard border.
+template <class S>
+Update<S> eliminate(const Poles& poles, const Border<S>& border, double pivot, double stiff,
+                    Deflation& deflation, double& corner) {
+  Update<S> update;
+  update.tip_scale = 1 / std::sqrt(pivot);
   double removed = 0;
   for (const Pole& pole : poles) {
     const S k = border.k(pole.position);
-    const S m = mass_at(pole);
+    const S m = mass_at(border, pole);
     const S z = k - pole.value * m;
     const bool is_stiff = std::abs(pole.value) > stiff;
     const S coupling = is_stiff ? k / pole.value : m;
@@ -120,11 +107,61 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
       update.coupling.add(pole.position, coupling);
       removed += std::real(Eigen::numext::conj(coupling) * (is_stiff ? k : k + z));
     }
-    detail::offer(deflation, pole, z * update.tip_scale, update);
+    offer(deflation, pole, z * update.tip_scale, update);
   }
-  detail::finish(update, deflation, Pole{(border.stiffness - removed) / pivot, tip}, stiff, poles,
-                 context);
+  if (pivot != 1 || update.coupling.size() > 0) update.tip = static_cast<Position>(poles.size());
+  corner = (border.stiffness - removed) / pivot;
   return update;
+}
+
+/// A stiff pole's entry of z is divided by it, so Löwner's formula must not have moved the entry by
+/// more than the pole's rounding error. Returns the size of the largest pole where it has, or 0.
+inline double unsettled_pole(const Cauchy& c, const std::vector<double>& given) {
+  double largest = 0;
+  for (Index j = 1; j < c.z.size() && c.stiff < infinity; ++j) {
+    const double pole = std::abs(c.interlacing.edges(j));
+    const double entry = std::abs(given[j - 1]);
+    if (pole > c.stiff && std::abs(std::abs(c.z(j)) - entry) > 128 * machine_epsilon * (pole + entry)) {
+      largest = std::max(largest, pole);
+    }
+  }
+  return largest;
+}
+
+}  // namespace detail
+
+/// Replaces `poles`, which make up D, by the eigenvalues of the bordered pair.
+template <class S>
+Update<S> add_border(Poles& poles, const Border<S>& border, const Context& context) {
+  const double size = context.tolerance.size(border.size);
+  double pivot = 0;
+  double energy = 0;
+  double soft = size;  // Above this, k / d is at most 1, so eliminating k magnifies nothing.
+  for (const Pole& pole : border.m.data != nullptr ? std::span(poles) : std::span<Pole>()) {
+    const double square = std::norm(detail::mass_at(border, pole));
+    const double value = std::abs(pole.value);
+    pivot -= square;
+    energy += square * value;
+    if (value > soft && std::norm(border.k(pole.position)) > value * value) soft = value;
+  }
+  pivot += border.mass;
+  if (!(pivot > machine_epsilon * border.mass)) {
+    throw NumericalError(message("b is not positive definite: row ", border.row, " has a pivot of ",
+                                 pivot / border.mass, " times its diagonal entry"));
+  }
+  const auto tip = static_cast<Position>(poles.size());
+  const Poles before = energy > 64 * soft ? poles : Poles();
+  while (true) {
+    const double stiff = energy > 64 * soft ? soft : infinity;
+    Deflation deflation(tip, context.tolerance, size, stiff);
+    double corner = 0;
+    Update<S> update = detail::eliminate(poles, border, pivot, stiff, deflation, corner);
+    detail::finish(update, deflation, Pole{corner, tip}, stiff, poles, context);
+    soft = 2 * detail::unsettled_pole(update.cauchy, deflation.z);
+    if (soft == 0) return update;
+    poles = before;
+    context.step.deflated -= length(deflation.deflated);
+  }
 }
 
 }  // namespace hsdc::secular
