@@ -57,8 +57,26 @@ py::array_t<T> to_array(std::vector<T> values) {
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
-/// Adds `pack` and `unpack`, between an object and its archive. Argument lookup finds `write`
-/// and `read` in hsdc::io.
+/// A stream of `count` entries, each piece of which `read(count)` returns as an array.
+template <class T>
+io::Source<T> stream_of(Index count, const py::function& read) {
+  return {count, [&read](std::span<T> piece) {
+            const Array<T> given(read(piece.size()));
+            io::Reader::expect(given.size() == length(piece), "it ends too early");
+            std::copy_n(given.data(), piece.size(), piece.begin());
+          }};
+}
+
+template <class T>
+T unpacked(io::Reader in) {
+  T self;
+  read(in, self);
+  in.expect_end();
+  return self;
+}
+
+/// Adds the ways between an object and its archive, as whole arrays and as streams. Argument
+/// lookup finds `write` and `read` in hsdc::io.
 template <class T>
 void def_archive(py::class_<T>& type) {
   type.def("pack", [](const T& self) {
@@ -66,13 +84,23 @@ void def_archive(py::class_<T>& type) {
     write(out, self);
     return py::make_tuple(to_array(std::move(out.integers)), to_array(std::move(out.numbers)));
   });
+  type.def("pack_to", [](const T& self, const py::function& sink) {
+    io::Writer out;
+    out.sink = [&](std::span<const std::int64_t> integers, std::span<const double> numbers) {
+      sink(Array<std::int64_t>(length(integers), integers.data()),
+           Array<double>(length(numbers), numbers.data()));
+    };
+    write(out, self);
+    out.flush();
+  });
   type.def_static("unpack", [](const Array<std::int64_t>& integers, const Array<double>& numbers) {
-    io::Reader in({integers.data(), static_cast<std::size_t>(integers.size())},
-                  {numbers.data(), static_cast<std::size_t>(numbers.size())});
-    T self;
-    read(in, self);
-    in.expect_end();
-    return self;
+    return unpacked<T>(
+        {std::span(integers.data(), integers.size()), std::span(numbers.data(), numbers.size())});
+  });
+  type.def_static("unpack_from", [](Index integers, const py::function& read_integers,
+                                    Index numbers, const py::function& read_numbers) {
+    return unpacked<T>({stream_of<std::int64_t>(integers, read_integers),
+                        stream_of<double>(numbers, read_numbers)});
   });
 }
 

@@ -8,7 +8,7 @@ namespace hsdc::bindings {
 namespace {
 
 template <class S>
-auto unpacked(secular::Solution<S> solution) {
+auto as_tuple(secular::Solution<S> solution) {
   return std::tuple(std::move(solution.values), std::move(solution.vectors),
                     step_table(solution.steps), solution.error);
 }
@@ -27,7 +27,7 @@ void bind_scalar(py::module_& module) {
               }));
   factors.def_static("solve_hodlr", threaded(+[](const Hodlr<S>& a, double tol, Index leaf_size,
                                                  bool want_vectors) {
-                       return unpacked(secular::solve(view(a), {tol, leaf_size, want_vectors}));
+                       return as_tuple(secular::solve(view(a), {tol, leaf_size, want_vectors}));
                      }));
 
   py::class_<Dissection>(module, class_name<S>("Dissection").c_str())
@@ -48,7 +48,7 @@ void bind_scalar(py::module_& module) {
       .def_property_readonly("work", [](const Dissection& self) { return self.root.work; })
       .def_property_readonly("path", [](const Dissection& self) { return self.root.path; })
       .def("solve", threaded(+[](const Dissection& self, double tol, bool want_vectors) {
-             return unpacked(secular::solve(self, {.tol = tol, .want_vectors = want_vectors}));
+             return as_tuple(secular::solve(self, {.tol = tol, .want_vectors = want_vectors}));
            }));
 }
 

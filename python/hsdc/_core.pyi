@@ -61,6 +61,15 @@ class _Archived:
     def pack(self) -> tuple[Array, Array]: ...
     @classmethod
     def unpack(cls, integers: Array, numbers: Array) -> Self: ...
+    def pack_to(self, sink: Callable[[Array, Array], object]) -> None: ...
+    @classmethod
+    def unpack_from(
+        cls,
+        integers: int,
+        read_integers: Callable[[int], Array],
+        numbers: int,
+        read_numbers: Callable[[int], Array],
+    ) -> Self: ...
 
 class _Hodlr(_Archived):
     shape: tuple[int, int]

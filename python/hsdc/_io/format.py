@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse
@@ -24,8 +26,34 @@ VERSION = 2
 Node = dict[str, Any]
 
 
-def encode(obj: object) -> tuple[Node, dict[str, Array]]:
-    encoder = _Encoder()
+@dataclass(frozen=True)
+class Stream:
+    """The integers (`part` 0) or numbers (1) of a C++ object, which are never held all at once."""
+
+    core: Any
+    part: int
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64 if self.part else np.int64)
+
+    def send(self, sink: Callable[[Array], object]) -> None:
+        self.core.pack_to(lambda *pieces: sink(pieces[self.part]))
+
+
+@runtime_checkable
+class Streaming(Protocol):
+    """Named arrays that can be read piece by piece."""
+
+    def stream(
+        self, name: str, kind: str
+    ) -> AbstractContextManager[tuple[int, Callable[[int], Array]]]:
+        """The length of a vector of finite entries of this kind, and what reads the next ones."""
+
+
+def encode(obj: object, streams: bool = False) -> tuple[Node, dict[str, Any]]:
+    """The header and the arrays. With `streams`, a `Stream` stands for each array of a tree."""
+    encoder = _Encoder(streams)
     return {"format": "hsdc", "version": VERSION, "object": encoder.object(obj)}, encoder.arrays
 
 
@@ -41,10 +69,11 @@ def decode(header: Any, arrays: Mapping[str, Array]) -> Any:
 
 
 class _Encoder:
-    def __init__(self) -> None:
-        self.arrays: dict[str, Array] = {}
+    def __init__(self, streams: bool) -> None:
+        self.streams = streams
+        self.arrays: dict[str, Array | Stream] = {}
 
-    def array(self, array: Array | None) -> str | None:
+    def array(self, array: Array | Stream | None) -> str | None:
         if array is None:
             return None
         name = f"a{len(self.arrays)}"
@@ -52,7 +81,7 @@ class _Encoder:
         return name
 
     def packed(self, core: Any) -> Node:
-        integers, numbers = core.pack()
+        integers, numbers = (Stream(core, 0), Stream(core, 1)) if self.streams else core.pack()
         return {"integers": self.array(integers), "numbers": self.array(numbers)}
 
     def sparse(self, csr: Any) -> Node:
@@ -130,15 +159,24 @@ class _Decoder:
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         self.arrays = arrays
 
-    def array(self, node: Node, key: str, ndim: int, *types: str) -> Array:
-        name = _get(node, key, str)
+    def name(self, node: Node, key: str) -> str:
+        name: str = _get(node, key, str)
         _expect(name in self.arrays, f"the array for {key!r} is missing")
-        array = self.arrays[name]
+        return name
+
+    def array(self, node: Node, key: str, ndim: int, *types: str) -> Array:
+        array = self.arrays[self.name(node, key)]
         _expect(array.ndim == ndim and array.dtype.str[1:] in types, f"{key!r} has the wrong type")
         _expect(np.isfinite(array).all(), f"{key!r} is not finite")
         return array.astype(array.dtype.newbyteorder("="), copy=False)
 
     def packed(self, node: Node, core: Any) -> Any:
+        if isinstance(self.arrays, Streaming):
+            with (
+                self.arrays.stream(self.name(node, "integers"), "i8") as integers,
+                self.arrays.stream(self.name(node, "numbers"), "f8") as numbers,
+            ):
+                return core.unpack_from(*integers, *numbers)
         return core.unpack(
             self.array(node, "integers", 1, "i8"), self.array(node, "numbers", 1, "f8")
         )

@@ -10,7 +10,7 @@ import shutil
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -19,7 +19,7 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import require_memory
-from hsdc._io.format import decode, encode
+from hsdc._io.format import Stream, decode, encode
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -73,10 +73,24 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write(file: IO[bytes], obj: object) -> None:
-    header, arrays = encode(obj)
-    members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    members.update(arrays)
-    np.savez(file, **members)
+    header, arrays = encode(obj, streams=True)
+    members = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays}
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in members.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if isinstance(array, Stream):
+                    _write_stream(member, array)
+                else:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _write_stream(member: IO[bytes], stream: Stream) -> None:
+    """The header names the length, so one pass counts and a second writes."""
+    lengths: list[int] = []
+    stream.send(lambda piece: lengths.append(len(piece)))
+    header = {"descr": stream.dtype.str, "fortran_order": False, "shape": (sum(lengths),)}
+    np.lib.format.write_array_header_1_0(member, header)
+    stream.send(lambda piece: member.write(piece.data))
 
 
 def save(path: PathLike, obj: object) -> None:
@@ -88,8 +102,8 @@ def save(path: PathLike, obj: object) -> None:
         write(file, obj)
 
 
-def read_npy(file: IO[bytes], size: int) -> Array:
-    """One array from `size` bytes. It refuses a header that claims more than that."""
+def _read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and type of an array of `size` bytes. It refuses a claim of more than that."""
     npy = np.lib.format
     read_header = (
         npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
@@ -102,8 +116,14 @@ def read_npy(file: IO[bytes], size: int) -> Array:
             f"it is truncated or damaged: an array of shape {shape} does not match its data"
         )
     require_memory(size, f"An array of shape {shape}")
+    return shape, dtype
+
+
+def read_npy(file: IO[bytes], size: int) -> Array:
+    """One array from `size` bytes."""
+    _read_header(file, size)
     file.seek(0)
-    return np.asarray(npy.read_array(file, allow_pickle=False))
+    return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
 
 
 def check_members(entries: Iterable[zipfile.ZipInfo]) -> None:
@@ -126,6 +146,21 @@ class Members(Mapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         with self._archive.open(self._entries[name]) as member:
             return read_npy(member, self._entries[name].file_size)
+
+    @contextmanager
+    def stream(self, name: str, kind: str) -> Iterator[tuple[int, Callable[[int], Array]]]:
+        with self._archive.open(self._entries[name]) as member:
+            shape, dtype = _read_header(member, self._entries[name].file_size)
+            if len(shape) != 1 or dtype.str[1:] != kind:
+                raise ValueError("the stored data is inconsistent: an array has the wrong type")
+
+            def read(count: int) -> Array:
+                piece = np.frombuffer(member.read(count * dtype.itemsize), dtype)
+                if not np.isfinite(piece).all():
+                    raise ValueError("the stored data is inconsistent: an entry is not finite")
+                return piece
+
+            yield shape[0], read
 
     def __contains__(self, name: object) -> bool:
         return name in self._entries

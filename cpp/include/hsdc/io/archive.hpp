@@ -2,9 +2,11 @@
 // every size against what is left, so no input makes it allocate or read out of bounds.
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 #include <cstring>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -13,10 +15,26 @@
 
 namespace hsdc::io {
 
+/// Streams move this many entries at a time.
+inline constexpr Index chunk = 1 << 16;
+
 class Writer {
  public:
-  void integer(std::int64_t value) { integers.push_back(value); }
+  /// If there is one, it is given the two arrays now and then, and they start again empty.
+  std::function<void(std::span<const std::int64_t>, std::span<const double>)> sink{};
+
+  void integer(std::int64_t value) {
+    integers.push_back(value);
+    if (length(integers) + length(numbers) >= chunk) flush();
+  }
   void number(double value) { numbers.push_back(value); }
+
+  void flush() {
+    if (!sink) return;
+    sink(integers, numbers);
+    integers.clear();
+    numbers.clear();
+  }
 
   /// The length, then the entries.
   template <class Integer>
@@ -38,6 +56,39 @@ class Writer {
   std::vector<double> numbers;
 };
 
+/// An array that is at hand, or that `fill` supplies piece by piece.
+template <class T>
+class Source {
+ public:
+  explicit Source(std::span<const T> whole) : ready_(whole) {}
+  Source(Index count, std::function<void(std::span<T>)> fill)
+      : unread_(count), fill_(std::move(fill)) {}
+
+  Index left() const { return length(ready_) + unread_; }
+
+  /// They last until the next call. `count` is at most what is left.
+  std::span<const T> take(Index count) {
+    if (count > length(ready_)) {
+      const Index kept = length(ready_);
+      std::vector<T> next(std::min(std::max(count, chunk), left()));
+      std::ranges::copy(ready_, next.begin());
+      fill_(std::span(next).subspan(kept));
+      unread_ -= length(next) - kept;
+      buffer_ = std::move(next);
+      ready_ = buffer_;
+    }
+    const auto taken = ready_.first(count);
+    ready_ = ready_.subspan(count);
+    return taken;
+  }
+
+ private:
+  std::span<const T> ready_;
+  Index unread_ = 0;
+  std::function<void(std::span<T>)> fill_;
+  std::vector<T> buffer_;
+};
+
 class Reader {
  public:
   /// No size in an archive is larger.
@@ -45,6 +96,8 @@ class Reader {
 
   Reader(std::span<const std::int64_t> integers, std::span<const double> numbers)
       : integers_(integers), numbers_(numbers) {}
+  Reader(Source<std::int64_t> integers, Source<double> numbers)
+      : integers_(std::move(integers)), numbers_(std::move(numbers)) {}
 
   static void expect(bool condition, const char* fault) {
     require(condition, "the stored data is inconsistent: ", fault);
@@ -63,8 +116,10 @@ class Reader {
   /// Entries in 0 ≤ i < bound.
   template <class Integer>
   std::vector<Integer> indices(Index bound) {
+    const auto stored = take(integers_, integer());
     std::vector<Integer> values;
-    for (const std::int64_t value : take(integers_, integer())) {
+    values.reserve(stored.size());
+    for (const std::int64_t value : stored) {
       expect(value >= 0 && value < bound, "an index is out of range");
       values.push_back(static_cast<Integer>(value));
     }
@@ -100,21 +155,19 @@ class Reader {
     --depth_;
   }
 
-  void expect_end() const { expect(integers_.empty() && numbers_.empty(), "data is left over"); }
+  void expect_end() const { expect(integers_.left() + numbers_.left() == 0, "data is left over"); }
 
  private:
   static constexpr int deepest = 200;
 
   template <class T>
-  static std::span<const T> take(std::span<const T>& from, Index count) {
-    expect(count <= length(from), "it ends too early");
-    const auto taken = from.first(count);
-    from = from.subspan(count);
-    return taken;
+  static std::span<const T> take(Source<T>& from, Index count) {
+    expect(count <= from.left(), "it ends too early");
+    return from.take(count);
   }
 
-  std::span<const std::int64_t> integers_;
-  std::span<const double> numbers_;
+  Source<std::int64_t> integers_;
+  Source<double> numbers_;
   int depth_ = 0;
 };
 

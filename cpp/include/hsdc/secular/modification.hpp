@@ -121,7 +121,8 @@ inline double unsettled_pole(const Cauchy& c, const std::vector<double>& given) 
   for (Index j = 1; j < c.z.size() && c.stiff < infinity; ++j) {
     const double pole = std::abs(c.interlacing.edges(j));
     const double entry = std::abs(given[j - 1]);
-    if (pole > c.stiff && std::abs(std::abs(c.z(j)) - entry) > 128 * machine_epsilon * (pole + entry)) {
+    if (pole > c.stiff &&
+        std::abs(std::abs(c.z(j)) - entry) > 128 * machine_epsilon * (pole + entry)) {
       largest = std::max(largest, pole);
     }
   }
