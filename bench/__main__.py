@@ -16,6 +16,7 @@ from bench import (
     products,
     report,
     scale,
+    subsets,
 )
 from bench.report import Settings
 
@@ -29,6 +30,7 @@ BENCHMARKS = {
     "hard": scale.hard,
     "auto": choice.auto,
     "pairs": pairs.pairs,
+    "tearing": pairs.tearing,
     "lowest": pairs.lowest,
     "meshes": meshes.meshes,
     "mesh-growth": meshes.growth,
@@ -36,6 +38,7 @@ BENCHMARKS = {
     "releases": products.releases,
     "dropin": dropin.dropin,
     "densities": densities.densities,
+    "subsets": subsets.subsets,
     "density": applications.density,
     "kernel": applications.kernel,
     "pictures": applications.pictures,

@@ -46,6 +46,20 @@ def pairs(settings: Settings) -> None:
     settings.table("pairs", [*head, "peak memory"], rows)
 
 
+def tearing(settings: Settings) -> None:
+    """A band is bordered. The same band as a HODLR matrix is torn."""
+    rows, n = [], settings.pick(1024, 16_384)
+    for family in ("hermite", "toeplitz121", "toeplitz4"):
+        band = getattr(hsdc.gallery, family)(n)
+        options = hsdc.SecularOptions(leaf_size=32 * (len(band) - 1))
+        cells = []
+        for a in (hsdc.gallery.to_sparse(band), hsdc.HODLRMatrix.from_banded(band)):
+            runs = [hsdc.eigh(a, options=options, workers=1) for _ in range(3)]
+            cells.append(seconds(min(run.info.phases["merge"] for run in runs)))
+        rows.append([f"`{family}`", *cells])
+    settings.table("tearing", [f"merges, n = {n:,}", "bordered", "torn"], rows)
+
+
 def _hard_cases(settings: Settings) -> dict[str, tuple[Any, Any]]:
     line = partial(models.tridiagonal, d=2, e=-1)
     long = line(settings.pick(300, 3000))

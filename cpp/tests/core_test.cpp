@@ -34,5 +34,22 @@ const Test polls_stop("what the poll throws stops every worker", [] {
   });
 });
 
+#if defined(__SSE2__) || defined(__aarch64__)
+const Test subnormals_flush("tasks flush subnormal numbers while their caller does", [] {
+  const auto underflows = [] {
+    const volatile double small = 1e-300;
+    const volatile double product = small * 1e-20;
+    return product == 0;
+  };
+  {
+    const FlushSubnormals flush(true);
+    std::atomic<int> flushed = 0;
+    parallel_for(0, 100, [&](Index /*task*/) { flushed += underflows() ? 1 : 0; });
+    check(flushed == 100);
+  }
+  check(!underflows());
+});
+#endif
+
 }  // namespace
 }  // namespace hsdc::test

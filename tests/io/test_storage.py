@@ -13,8 +13,6 @@ from support import ROOT, assert_close, dense_of, random_band
 import hsdc
 from hsdc import gallery
 
-#: Files of format version 1. Every later release must open them, so they are never rewritten.
-FIXTURES = ROOT / "tests" / "data" / "v1"
 N = 40
 BAND = gallery.toeplitz(N, [2, 1j, 0.5])
 REAL = gallery.toeplitz(N, [2, 1, 0.5])
@@ -54,6 +52,31 @@ KINDS = {
     ),
     "hodlr": (lambda: hsdc.HODLRMatrix.from_banded(BAND, leaf_size=8), dense_of(BAND), None),
 }
+PENALISED = gallery.to_sparse(BAND) + sp.diags_array(1e4 * (np.arange(N) == 17))
+RING = gallery.to_sparse(REAL) + sp.diags_array([1.0, 1.0], offsets=[1 - N, N - 1], shape=(N, N))
+#: These came with format version 2.
+NEWER = {
+    "pair": (
+        lambda: hsdc.eigh(
+            PENALISED, gallery.to_sparse(MASS), options=hsdc.SecularOptions(leaf_size=8)
+        ),
+        PENALISED.toarray(),
+        dense_of(MASS),
+    ),
+    "mesh": (
+        lambda: hsdc.eigh(RING, options=hsdc.SecularOptions(leaf_size=8)),
+        RING.toarray(),
+        None,
+    ),
+}
+KINDS |= NEWER
+
+
+def fixture(kind):
+    """Every later release must open these files, so they are never rewritten."""
+    return ROOT / "tests" / "data" / ("v2" if kind in NEWER else "v1") / f"{kind}.npz"
+
+
 each_kind = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -78,14 +101,21 @@ def test_files_and_pickles_keep_every_bit(kind, tmp_path):
         assert all(array.dtype.kind in "uifc" for array in arrays.values())
 
 
+def test_factors_of_many_pieces_stream_whole(tmp_path):
+    result = hsdc.eigh_banded(gallery.hermite(20_000))
+    hsdc.save(tmp_path / "a.npz", result)
+    x = np.ones(20_000)
+    assert np.array_equal(hsdc.load(tmp_path / "a.npz").eigenvectors @ x, result.eigenvectors @ x)
+
+
 def test_eigenvectors_pickle_alone():
     q = hsdc.eigh_banded(random_band(90, 2, complex), method="secular").eigenvectors.H
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(q)), q.toarray())
 
 
 @each_kind
-def test_version_1_files_open(kind):
-    obj, (_, a, b) = hsdc.load(FIXTURES / f"{kind}.npz"), KINDS[kind]
+def test_released_files_open(kind):
+    obj, (_, a, b) = hsdc.load(fixture(kind)), KINDS[kind]
     if kind == "hodlr":
         assert_close(obj, a)
         return
@@ -99,11 +129,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "a.npz"
     hsdc.save(path, hsdc.HODLRMatrix.identity(3))
 
-    def fill_disk(file, **_):
+    def fill_disk(file, *_, **__):
         file.write(b"half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(np, "savez", fill_disk)
+    monkeypatch.setattr(np.lib.format, "write_array", fill_disk)
     with pytest.raises(OSError, match="No space"):
         hsdc.save(path, hsdc.HODLRMatrix.identity(5))
     with pytest.raises(TypeError, match="ndarray"):
@@ -114,9 +144,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @each_kind
 def test_damaged_bytes_are_refused_or_harmless(kind, tmp_path):
-    data, path = (FIXTURES / f"{kind}.npz").read_bytes(), tmp_path / "a.npz"
+    data, path = (fixture(kind)).read_bytes(), tmp_path / "a.npz"
     whole, rng, refusals = (
-        contents(hsdc.load(FIXTURES / f"{kind}.npz")),
+        contents(hsdc.load(fixture(kind))),
         np.random.default_rng(0),
         [],
     )
@@ -134,7 +164,7 @@ def test_damaged_bytes_are_refused_or_harmless(kind, tmp_path):
 
 def rewritten(kind, path, change):
     """A file with valid checksums, whose header and arrays `change` has altered."""
-    with np.load(FIXTURES / f"{kind}.npz") as file:
+    with np.load(fixture(kind)) as file:
         arrays = dict(file)
     header = json.loads(arrays.pop("header").tobytes())
     change(header, arrays)

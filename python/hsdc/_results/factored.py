@@ -66,6 +66,11 @@ class Factored(ActsAsArray, LinearOperator):
     def _column_cost(self) -> int:
         return FULL_COST
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # LinearOperator's own attributes differ between SciPy's releases.
+        vars(self).update(state)
+        LinearOperator.__init__(self, self.dtype, self.shape)
+
     def __repr__(self) -> str:
         return f"<{self.shape[0]}×{self.shape[1]} factored matrix of {self.dtype}>"
 
