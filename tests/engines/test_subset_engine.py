@@ -126,6 +126,12 @@ def test_bands_and_arrays_keep_their_digits_too():
     np.testing.assert_allclose(w, (201 / second_difference_values(200)[:-4:-1]) ** 2, rtol=1e-10)
 
 
+def test_an_ill_conditioned_mass_leaves_the_highest_their_digits():
+    t, values = second_difference(400), second_difference_values(400)
+    w = hsdc.eigh(4 * sp.eye_array(400) - t, t @ t, eigvals_only=True, subset_by_index=(395, 399))
+    np.testing.assert_allclose(w, ((4 - values) / values**2)[4::-1], rtol=1e-10)
+
+
 def test_graded_entries_do_not_hide_the_low_eigenvalues():
     n = 300
     k = second_difference(n) + sp.diags_array(1e15 * (np.arange(n) == 100))
@@ -366,6 +372,14 @@ def test_the_smallest_tolerance_is_met():
     result = hsdc.eigh(a, subset_near=(0.1, 6), tol=1e-13)
     assert result.info.method == "subset"
     assert max(result.errors(a)) <= 1e-13
+
+
+@pytest.mark.parametrize("tol", [None, 1e-13])
+def test_the_reported_tolerance_covers_a_cluster_that_is_cut(tol):
+    values = np.r_[1 + 1e-13 * np.arange(60), np.linspace(1.5, 2, 400)]
+    result = lowest(sp.diags_array(values), 3, tol=tol)
+    assert np.abs(result.eigenvalues - values[:3]).max() <= 2 * result.info.tol <= 2e-10
+    assert lowest(sp.eye_array(20_000), 2, tol=tol).eigenvalues == pytest.approx(1, abs=1e-14)
 
 
 def test_auto_warns_if_it_has_to_give_up_the_digits(monkeypatch):

@@ -120,8 +120,10 @@ def _cost(problem: Problem, request: Request, size: int) -> Cost:
     factorisations = 3 + size / BATCH + 8 * is_inside
     basis = min(3 * min(size, BATCH) + 100, n)
     solves = 4 * size + 40
-    seconds = factorisations * factoring + solves * (3e-9 * entries + 1e-4)
-    seconds += solves * n * (basis + size) * 1e-9
+    if not (problem.a.has_entries or problem.pair) and subset.end == n and size <= _FEW_OF_MANY:
+        factorisations = 0  # Products alone usually find the top of a HODLR matrix.
+    seconds = factorisations * factoring + solves * (1.5e-9 * entries + 1e-4)
+    seconds += solves * n * (basis + size) * 1.5e-10
     kept = item * n * size
     memory = 2.5 * (item + 4) * entries + item * n * basis + 6 * kept
     return Cost(3e-3 + arithmetic(item) * seconds, memory, kept * request.want_vectors)

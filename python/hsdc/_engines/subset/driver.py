@@ -13,7 +13,7 @@ from hsdc._engines.problem import Problem, check_scale
 from hsdc._engines.request import DEFAULT_TOL, Request
 from hsdc._engines.subset.hierarchical import HierarchicalPencil
 from hsdc._engines.subset.pencil import Pencil, inner
-from hsdc._engines.subset.refinement import Pairs
+from hsdc._engines.subset.refinement import Pairs, careful_mass
 from hsdc._engines.subset.slicer import Slicer
 from hsdc._engines.subset.stored import StoredPencil
 from hsdc._results.factors import DenseFactors
@@ -143,8 +143,8 @@ class Driver:
         """The largest residual or loss of orthogonality, as measured."""
         if not len(pairs):
             return ROUNDING_LEVEL
-        gram = inner(pairs.vectors, self._pencil.mass(pairs.vectors)) - np.eye(len(pairs))
-        residual = pairs.residuals.max() / self._pencil.norm
+        gram = inner(pairs.vectors, careful_mass(self._pencil, pairs.vectors)) - np.eye(len(pairs))
+        residual = pairs.residuals.max()
         if not residual <= self._request.tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
         loss = np.linalg.norm(gram, axis=0).max()

@@ -78,7 +78,7 @@ class HierarchicalPencil(Pencil):
             return None
         factors = np.argsort(order), a._like(lower), a._like(upper)
         below, solve = _negative_pivots(factors), partial(factor.substitute_lu, factors)
-        if below is None or not self._can_trust(shift, solve, self.weights):
+        if below is None or not self._can_trust(shift, solve):
             return None
         return Shifted(shift, below, solve)
 
@@ -110,9 +110,7 @@ class HierarchicalPencil(Pencil):
         ready = min(ready, count + _WIDTH)
         vectors = lanczos.vectors(ritz.coefficients[:, :ready])
         pairs = rayleigh_ritz(self, vectors, ritz.values[:ready])[0]
-        if (
-            pairs.residuals.max() > tol / 2 * self.norm
-        ):  # as for a matrix that is not quite Hermitian
+        if pairs.residuals.max() > tol / 2:  # as for a matrix that is not quite Hermitian
             return nothing, False
         return pairs, is_shown
 

@@ -32,8 +32,8 @@ class Pencil(ABC):
     sign = 1
     #: A lower bound on the norm, to which residuals are compared.
     norm: float
-    #: The size of each row of K. Rounding moves an eigenvalue by about ε Σ wᵢ |xᵢ|², and this sum
-    #: is the eigenvalue's *scale*.
+    #: The size of each row of K. Rounding moves an eigenvalue by about ε Σ (wᵢ + |λ| Mᵢᵢ) |xᵢ|²,
+    #: and this sum is the eigenvalue's *scale*.
     weights: Array
     #: Within this share of an eigenvalue's scale, rounding decides on which side a point lies.
     resolution: float
@@ -47,6 +47,8 @@ class Pencil(ABC):
         self.dtype: np.dtype[Any] = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
         #: How many eigenvalues are finite.
         self.finite = self.n
+        #: The diagonal of M, or its size.
+        self.masses: Array = np.ones(self.n)
         #: The rows in which M is zero, and whether it is singular in other directions too.
         self.massless: Array = np.empty(0, np.intp)
         self.has_oblique_null_space = False
@@ -64,6 +66,10 @@ class Pencil(ABC):
     def mass(self, x: Array) -> Array:
         """M x, which may be `x` itself."""
 
+    def exact_mass(self, x: Array) -> Array:
+        """M x, as accurately as it can be had."""
+        return self.mass(x)
+
     @abstractmethod
     def factor(self, shift: float) -> Shifted | None:
         """None if the shift is too near an eigenvalue, or the elimination is unstable."""
@@ -80,15 +86,21 @@ class Pencil(ABC):
         """Turns K into −K, so that the highest eigenvalues become the lowest."""
         self.sign = -self.sign
 
-    def _can_trust(self, shift: float, solve: Solve, weights: Array) -> bool:
+    def _can_trust(self, shift: float, solve: Solve) -> bool:
         def multiply(x: Array) -> Array:
             return np.asarray(self.stiffness(x) - shift * self.mass(x))
 
+        weights = self.weights + abs(shift) * self.masses
         return contracts(multiply, solve, self.random(self._rng, 1), weights)
 
-    def scales(self, x: Array) -> Array:
+    def lengths(self, x: Array) -> Array:
+        """Σ Mᵢᵢ |xᵢ|² for each column. Where it is far above xᴴ M x, the product cancels."""
+        return np.asarray(np.einsum("i,ij,ij->j", self.masses, x.conj(), x).real)
+
+    def scales(self, x: Array, values: Array) -> Array:
         """The scale of the eigenvalue of each column."""
-        return np.asarray(np.einsum("i,ij,ij->j", self.weights, x.conj(), x).real)
+        own = np.einsum("i,ij,ij->j", self.weights, x.conj(), x).real
+        return np.asarray(own + np.abs(values) * self.lengths(x))
 
     def random(self, rng: np.random.Generator, columns: int) -> Array:
         parts = 2 if self.dtype.kind == "c" else 1

@@ -31,7 +31,7 @@ _CORRECTIONS = 10
 
 @dataclass(frozen=True)
 class Pairs:
-    """Eigenpairs, with the scale of each eigenvalue and the norm of each residual."""
+    """Eigenpairs, with the scale of each eigenvalue and each residual relative to the norm."""
 
     values: Array
     vectors: Array
@@ -62,22 +62,27 @@ class Pairs:
 
 def rayleigh_ritz(pencil: Pencil, x: Array, estimates: Array) -> tuple[Pairs, Array]:
     """The best pairs in the span of nearly orthonormal `x`, ascending, and their residuals."""
-    scales = pencil.scales(x)
-    cancels = np.abs(estimates) < _PLAIN * scales
+    cancels = np.abs(estimates) < _PLAIN * pencil.scales(x, estimates)
     kx = np.empty_like(x, order="F")
     for columns, product in ((cancels, pencil.exact_stiffness), (~cancels, pencil.stiffness)):
         if columns.any():
             kx[:, columns] = product(x[:, columns])
-    mx = pencil.mass(x)
+    mx = careful_mass(pencil, x)
     values, rotation = _graded_eigh(inner(x, kx), inner(x, mx))
     x = combined(x, rotation)
     residuals = combined(kx, rotation)
     residuals -= combined(mx, rotation * values)
-    scales = pencil.scales(x)
+    scales = pencil.scales(x, values)
     values[np.abs(values) <= _ZERO * scales] = 0
     # An ill-conditioned M has long eigenvectors, and their rounding errors are as much larger.
-    lengths = np.maximum(dots(x, x), 1)
-    return Pairs(values, x, scales, np.sqrt(dots(residuals, residuals) / lengths)), residuals
+    sizes = np.maximum(np.abs(values), pencil.norm) * np.sqrt(np.maximum(dots(x, x), 1))
+    return Pairs(values, x, scales, np.sqrt(dots(residuals, residuals)) / sizes), residuals
+
+
+def careful_mass(pencil: Pencil, x: Array) -> Array:
+    """M x for nearly orthonormal columns, summed exactly if a plain sum would cancel."""
+    cancels = _PLAIN * pencil.lengths(x).max(initial=0) > 1
+    return pencil.exact_mass(x) if cancels else pencil.mass(x)
 
 
 def _graded_eigh(h: Array, g: Array) -> tuple[Array, Array]:
@@ -126,7 +131,7 @@ def refined(
         gaps = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
         allowed = _DIGITS * np.abs(pairs.values) * gaps.min(axis=1, initial=1).clip(1e-4)
         allowed += (_ZERO / 100 if pencil.is_exact else EPS / 8) * pairs.scales + 1e-22 * distances
-        excess = np.maximum(errors / allowed, (pairs.residuals / (tol * pencil.norm)) ** 2)
+        excess = np.maximum(errors / allowed, (pairs.residuals / tol) ** 2)
         if not 1 < excess.max() < worst / 3:
             break
         worst = excess.max()
@@ -138,7 +143,8 @@ def refined_solve(pencil: Pencil, factors: Shifted, b: Array) -> Array:
     """(K − σM)⁻¹ b to working precision, by iterative refinement with exact residuals."""
     x, last = factors.solve(b), np.inf
     while True:
-        step = factors.solve(b - (pencil.exact_stiffness(x) - factors.shift * pencil.mass(x)))
+        image = pencil.exact_stiffness(x) - factors.shift * pencil.exact_mass(x)
+        step = factors.solve(b - image)
         x += step
         change = np.sqrt((dots(step, step) / dots(x, x).clip(np.finfo(float).tiny)).max())
         if not 100 * EPS < change < last / 2:

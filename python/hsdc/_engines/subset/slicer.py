@@ -69,8 +69,8 @@ class Slicer:
             if not self._is_settled(span, first, end):
                 raise _disagreement()
             inside, need = self._inside(span), min(end, span.stop) - max(first, span.start)
-            if len(inside) < span.stop - span.start and not self._pencil.is_exact:
-                self.blur = max(self.blur, (span.upper - span.lower) / self._pencil.norm)
+            if len(inside) < span.stop - span.start:
+                self.blur = max(self.blur, (span.upper - span.lower) / self._norm(inside[0]))
             chosen.append(inside[min(max(first - span.start, 0), len(inside) - need) :][:need])
         return self.search.found[np.concatenate(chosen)]
 
@@ -91,8 +91,8 @@ class Slicer:
         if len(found) >= count:
             distances = np.abs(found.values - point)
             nearest = np.argsort(distances)[:count]
-            if self._coincide(found[nearest], point, _SAME).all():  # None can be nearer.
-                first = min(below, self._pencil.finite - count)
+            if self._coincide(found[nearest], point, min(_SAME, self._tol / 4)).all():
+                first = min(below, self._pencil.finite - count)  # None can be nearer.
                 return first, found[nearest[np.argsort(found.values[nearest])]]
             known = np.concatenate([distances, np.abs(self._last.ahead - point)])
             radius = _in_gap(known, distances[nearest[-1]], self._clearance(nearest[-1]))
@@ -133,7 +133,7 @@ class Slicer:
             self.counts.near(float(self._last.shifts[0]), -1)
 
     def _coincide(self, pairs: Pairs, point: float, share: float = 0) -> Array:
-        blur = self._pencil.resolution * (pairs.scales + abs(point)) + share * abs(point)
+        blur = self._pencil.resolution * pairs.scales + share * abs(point)
         return np.asarray(np.abs(pairs.values - point) <= blur)
 
     def _inside(self, span: Segment) -> Array:
@@ -146,7 +146,12 @@ class Slicer:
         """The distance from a found eigenvalue at which a count can probably be trusted."""
         found = self.search.found
         blur = CLEARANCE * self._pencil.resolution * found.scales[position]
-        return float(max(_SAME * abs(found.values[position]), blur))
+        wanted = max(_SAME * abs(found.values[position]), blur)
+        return float(min(wanted, self._tol / 4 * self._norm(position)))
+
+    def _norm(self, position: int) -> float:
+        """A lower bound on the largest eigenvalue's size."""
+        return float(max(self._pencil.norm, abs(self.search.found.values[position])))
 
     def _is_settled(self, span: Segment, first: int, end: int) -> bool:
         inside = self._inside(span)
@@ -161,7 +166,7 @@ class Slicer:
     def _is_cluster(self, span: Segment, inside: Array) -> bool:
         """Whether a segment holds only copies of one eigenvalue, so that not all need be found."""
         width = span.upper - span.lower
-        if not len(inside) or width > self._tol * self._pencil.norm:
+        if not len(inside) or width > self._tol * self._norm(inside[0]):
             return False
         values, scales = self.search.found.values[inside], self.search.found.scales[inside]
         if width <= 4 * _SAME * abs(values[0]):

@@ -47,7 +47,8 @@ class StoredPencil(Pencil):
         self._k = self._array(a).astype(self.dtype, copy=False)
         self._m = None if b is None else self._array(b)
         self._is_band = all(m is None or _is_band(m) for m in (a, b))
-        self._masses = np.ones(self.n) if b is None else _checked_masses(self._m)
+        if b is not None:
+            self.masses = _checked_masses(self._m)
         self._scale: Array = np.ones(self.n)
         self.exponent = 0
         self._balance()
@@ -55,7 +56,7 @@ class StoredPencil(Pencil):
         if (order := self._order) is not None:
             self._k = _permuted(self._k, order)
             self._m = None if b is None else _permuted(self._m, order)
-            self._masses, self._scale = self._masses[order], self._scale[order]
+            self.masses, self._scale = self.masses[order], self._scale[order]
         self.weights = _row_sizes(self._k)
         #: The negative pivots that belong to infinite eigenvalues.
         self._offset = 0
@@ -69,9 +70,9 @@ class StoredPencil(Pencil):
         """Gives M a diagonal near 1, and K entries below 1. K gives massless rows their unit."""
         self._normalise()
         if self._m is not None:
-            has_mass = self._masses > 0
-            heaviest = exponent_of(self._masses) // 2
-            halves = np.where(has_mass, np.frexp(self._masses)[1] // 2, heaviest)
+            has_mass = self.masses > 0
+            heaviest = exponent_of(self.masses) // 2
+            halves = np.where(has_mass, np.frexp(self.masses)[1] // 2, heaviest)
             self._rescale(np.ldexp(1.0, -halves))
         if self._m is not None and not has_mass.all():
             rows = _largest_in_rows(self._k)
@@ -88,7 +89,7 @@ class StoredPencil(Pencil):
 
     def _rescale(self, scale: Array) -> None:
         self._scale = self._scale * scale
-        self._masses = self._masses * scale * scale
+        self.masses = self.masses * scale * scale
         top = exponent_of(scale)
         self._k, self._m = scaled(self._k, np.ldexp(scale, -top)), scaled(self._m, scale)
         self.exponent += 2 * top
@@ -101,7 +102,7 @@ class StoredPencil(Pencil):
         self.exponent += exponent
 
     def _elimination_order(self) -> Array | None:
-        is_constraint = (self._masses == 0) & (self._k.diagonal() == 0)
+        is_constraint = (self.masses == 0) & (self._k.diagonal() == 0)
         if self._is_band and not is_constraint.any():
             return None
         graph = abs(self._k) if self._m is None else abs(self._k) + abs(self._m)
@@ -117,7 +118,7 @@ class StoredPencil(Pencil):
 
     def _count_finite(self, m: Any) -> None:
         """The finite eigenvalues lie between two shifts as far out as rounding allows."""
-        has_mass = self._masses > 0
+        has_mass = self.masses > 0
         block = m if has_mass.all() else m[has_mass][:, has_mass]
         is_definite = not has_mass.any() or self._is_definite(block)
         if is_definite and has_mass.all():
@@ -147,31 +148,37 @@ class StoredPencil(Pencil):
         return np.asarray(self._k @ x)
 
     def exact_stiffness(self, x: Array) -> Array:
-        return self._exact(x)
+        return self._exact_k(x)
 
     @cached_property
-    def _exact(self) -> ExactProduct:
+    def _exact_k(self) -> ExactProduct:
         return ExactProduct(self._k, self.weights)
 
     def mass(self, x: Array) -> Array:
         return x if self._m is None else np.asarray(self._m @ x)
 
+    def exact_mass(self, x: Array) -> Array:
+        return x if self._m is None else self._exact_m(x)
+
+    @cached_property
+    def _exact_m(self) -> ExactProduct:
+        return ExactProduct(self._m, self.masses)
+
     def factor(self, shift: float) -> Shifted | None:
         a = _shifted(self._k, self._m, shift)
-        if not (self._is_dense or a.diagonal()[self._masses > 0].all()):
+        if not (self._is_dense or a.diagonal()[self.masses > 0].all()):
             return None
         found = inertia.factor(a)
-        weights = self.weights + abs(shift) * self._masses
-        if found is None or not self._can_trust(shift, found[1], weights):
+        if found is None or not self._can_trust(shift, found[1]):
             return None
         return Shifted(shift, found[0] - self._offset, found[1])
 
     def guesses(self, side: int) -> list[float]:
         """Zero, as for a stiffness matrix; and the edge of Gershgorin's discs if M is diagonal."""
-        has_mass = self._masses > 0
+        has_mass = self.masses > 0
         diagonal = side * self._k.diagonal().real
         reach = diagonal + (abs(self._k) @ np.ones(self.n) - np.abs(diagonal))
-        edge = float((reach[has_mass] / self._masses[has_mass]).max())
+        edge = float((reach[has_mass] / self.masses[has_mass]).max())
         if edge > 0:
             return [0.0] * bool((diagonal[has_mass] < 0).all()) + [side * edge]
         return [side * edge if self._m is None else 0.0]
@@ -180,7 +187,7 @@ class StoredPencil(Pencil):
         super().mirror()
         self._k = -self._k
         self._offset = self.n - self._offset - self.finite
-        self.__dict__.pop("_exact", None)
+        self.__dict__.pop("_exact_k", None)
 
     def exported(self, vectors: Array) -> tuple[Array, Coordinates]:
         if self._m is None:
