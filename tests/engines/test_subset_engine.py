@@ -252,7 +252,7 @@ def random_pencil(seed):
     return k, (m + m.conj().T) / 2, np.linalg.eigvalsh(c)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), 327, 435])
 def test_random_pencils_match_lapack(seed):
     k, m, exact = random_pencil(seed)
     rng, norm = np.random.default_rng([seed, 1]), np.abs(exact).max() or 1

@@ -60,8 +60,13 @@ class Pairs:
         )
 
 
-def rayleigh_ritz(pencil: Pencil, x: Array, estimates: Array) -> tuple[Pairs, Array]:
-    """The best pairs in the span of nearly orthonormal `x`, ascending, and their residuals."""
+def rayleigh_ritz(
+    pencil: Pencil, x: Array, estimates: Array, found: Array | None = None
+) -> tuple[Pairs, Array]:
+    """The best pairs in the span of nearly orthonormal `x`, ascending, and their residuals.
+
+    These leave out what is due to the errors of `found`, which a later step with all pairs removes.
+    """
     cancels = np.abs(estimates) < _PLAIN * pencil.scales(x, estimates)
     kx = np.empty_like(x, order="F")
     for columns, product in ((cancels, pencil.exact_stiffness), (~cancels, pencil.stiffness)):
@@ -72,6 +77,8 @@ def rayleigh_ritz(pencil: Pencil, x: Array, estimates: Array) -> tuple[Pairs, Ar
     x = combined(x, rotation)
     residuals = combined(kx, rotation)
     residuals -= combined(mx, rotation * values)
+    if found is not None and found.size:
+        residuals -= pencil.mass(combined(found, inner(found, residuals)))
     scales = pencil.scales(x, values)
     values[np.abs(values) <= _ZERO * scales] = 0
     # An ill-conditioned M has long eigenvectors, and their rounding errors are as much larger.
@@ -120,7 +127,7 @@ def refined(
     """
     worst = np.inf
     for _ in range(_CORRECTIONS):
-        pairs, residuals = rayleigh_ritz(pencil, x, estimates)
+        pairs, residuals = rayleigh_ritz(pencil, x, estimates, found)
         step = factors.solve(residuals)
         remove(pencil, step, found)
         outside = step - combined(pairs.vectors, inner(pairs.vectors, pencil.mass(step)))

@@ -87,6 +87,7 @@ class Slicer:
             return 0, self.by_index(0, count)
         first, end = max(below - count, 0), min(above + count, self._pencil.finite)
         self._gather(count)
+        self._merge_runs()
         found = self.search.found
         if len(found) >= count:
             distances = np.abs(found.values - point)
