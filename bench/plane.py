@@ -18,7 +18,7 @@ from bench.report import Settings, error, seconds
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import format_bytes
 
-LENGTH, NOISE, TOL = 0.1, 0.01, 1e-8
+LENGTH, NOISE, TOL = 0.1, 0.01, 1e-6
 
 #: Seconds to build and to factor, bytes of the factor, a solver, and the log-determinant.
 Factored = tuple[float | None, float, int | None, Callable[[Array], Any], float]
@@ -96,7 +96,7 @@ def plane(settings: Settings) -> None:
     n = settings.pick(1500, 20_000)
     x = np.random.default_rng(0).uniform(size=(n, 2))
     x = x[hsdc.order_points(x)[0]]
-    methods = [("hsdc", _hsdc, 55), ("LAPACK", _lapack, 110)]
+    methods = [("hsdc", _hsdc, 70), ("LAPACK", _lapack, 95)]
     if importlib.util.find_spec("george"):
         methods.append(("george", _george, 70))
     else:

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 #: The sizes of the diagonal blocks: one list for rows and columns alike, or a pair of lists.
 LeafSizes: TypeAlias = Sequence[int] | tuple[Sequence[int], Sequence[int]]
 
-LEAF_SIZE = 128
-
 _SAMPLE_COPIES = 4
 
 

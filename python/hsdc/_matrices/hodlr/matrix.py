@@ -29,11 +29,12 @@ from hsdc._base.indexing import take, two_slices
 from hsdc._base.runtime import format_bytes, require_memory, team
 from hsdc._matrices.hodlr import blocks, build, factor
 from hsdc._matrices.hodlr.base import HODLRBase
-from hsdc._matrices.hodlr.build import LEAF_SIZE, LeafSizes, check_tol, make_partition, threshold
+from hsdc._matrices.hodlr.build import LeafSizes, check_tol, make_partition, threshold
 from hsdc._matrices.hodlr.factor import ROUNDING
 from hsdc._matrices.layouts import bands_from_layout
 
 TOL = 1e-12
+LEAF_SIZE = 128
 MAX_RANK = 1024
 
 

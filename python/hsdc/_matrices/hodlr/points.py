@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsdc._base.arrays import Array, as_integer, finite_array
-from hsdc._matrices.hodlr.build import LEAF_SIZE
+from hsdc._matrices.hodlr.matrix import LEAF_SIZE
 
 
 def order_points(points: ArrayLike, leaf_size: int = LEAF_SIZE) -> tuple[Array, list[int]]:
