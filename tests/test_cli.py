@@ -170,7 +170,9 @@ def test_nothing_is_on_the_disk_while_a_solve_may_be_killed(run, folder, monkeyp
 
 
 def test_termination_during_a_write_leaves_no_file(run, folder, monkeypatch):
-    monkeypatch.setattr(np, "savez", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr(
+        np.lib.format, "write_array", lambda *_, **__: signal.raise_signal(signal.SIGTERM)
+    )
     (folder / "a").write_text(CLEAN)
     with pytest.raises(SystemExit, match="143"):
         run("solve", folder / "a", "-o", folder / "out")

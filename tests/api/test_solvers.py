@@ -148,7 +148,7 @@ def test_eigh_reads_one_triangle_of_a_dense_array(method, lower):
     [
         (gallery.toeplitz121(20), "lapack"),
         (gallery.toeplitz121(5000), "secular"),
-        (gallery.toeplitz(700, np.linspace(2, 1, 400)), "lapack"),
+        (gallery.toeplitz(1100, np.linspace(2, 1, 500)), "lapack"),
     ],
 )
 def test_auto_names_the_engine_it_chose(band, method):

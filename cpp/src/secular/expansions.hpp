@@ -34,9 +34,11 @@ class Interpolation {
 
   Interpolation() {
     auto& [nodes, weights, bends] = basis;
-    for (Size k = 0; k < order; ++k)
+    for (Size k = 0; k < order / 2; ++k) {
       nodes[k] = static_cast<double>(std::cos(pi * (k + 0.5) / order));
-    for (Size k = 0; k < order / 2; ++k) bends[k] = std::pow(nodes[k] / reach, 2);
+      nodes[order - 1 - k] = -nodes[k];
+      bends[k] = std::pow(nodes[k] / reach, 2);
+    }
     for (Size k = 0; k < order; ++k) weights[k] = static_cast<double>(1 / shape(k, nodes[k]));
     for (Size i = 0; i < order; ++i) {
       for (Size k = 0; k < order; ++k) {

@@ -17,6 +17,7 @@ struct PointLoops {
   /// One vector of targets. Offsets that are known to be zero cost nothing.
   template <bool SourceOffsets, bool TargetOffsets>
   struct Targets {
+    static constexpr bool has_offsets = SourceOffsets || TargetOffsets;
     V origin;
     V offset{};
 
@@ -62,16 +63,30 @@ struct PointLoops {
         x.subtract_from(sources, s, value);
         if constexpr (Power == 2) value *= value;
       };
+      // Terms share a division, which is the slow part.
+      const auto add_two = [&](Size s, V& above, V& below) {
+        V b;
+        denominator(s, below);
+        denominator(s + 1, b);
+        above = charge[s] * b + charge[s + 1] * below;
+        below *= b;
+      };
       V sum{};
       V a;
       V b;
       Size s = 0;
-      for (; s + 1 < sources.size; s += 2) {  // Two terms share a division, which is the slow part.
-        denominator(s, a);
-        denominator(s + 1, b);
-        V both = a * b;
-        Set::invert(both);
-        sum += (charge[s] * b + charge[s + 1] * a) * both;
+      // Without offsets the points are far apart, and four distances do not underflow.
+      for (V c, d; Power == 1 && !x.has_offsets && s + 3 < sources.size; s += 4) {
+        add_two(s, a, b);
+        add_two(s + 2, c, d);
+        V all = b * d;
+        Set::invert(all);
+        sum += (a * d + c * b) * all;
+      }
+      for (; s + 1 < sources.size; s += 2) {
+        add_two(s, a, b);
+        Set::invert(b);
+        sum += a * b;
       }
       if (s < sources.size) {
         denominator(s, a);
@@ -223,19 +238,28 @@ struct PointLoops {
       V x;
       points.subtract_from(span.start, x);
       x = x * scale - 1;
+      // The nodes come in pairs ±t, with weights ±w, which share all but one factor.
+      constexpr Size half = order / 2;
       const V square = x * x;
-      V after = V{} + 1;
+      std::array<V, 2> bent{V{} + 1, V{} + 1};
 #pragma GCC unroll 16
-      for (const double bend : basis.bends) after *= 1 - bend * square;
-      Set::invert(after);
-      std::array<V, order> before;
+      for (Size k = 0; k < half; ++k) bent[k % 2] *= 1 - basis.bends[k] * square;
+      std::array<V, half> pairs;
+      std::array<V, half> before;
       before[0] = V{} + 1;
-#pragma GCC unroll 32
-      for (Size k = 1; k < order; ++k) before[k] = before[k - 1] * (x - basis.nodes[k - 1]);
-#pragma GCC unroll 32
-      for (Size k = order - 1; k >= 0; --k) {
-        store(before[k] * basis.weights[k] * after, tile + k * targets.size + i);
-        after *= x - basis.nodes[k];
+#pragma GCC unroll 16
+      for (Size k = 0; k < half; ++k) {
+        pairs[k] = (x - basis.nodes[k]) * (x + basis.nodes[k]);
+        if (k > 0) before[k] = before[k - 1] * pairs[k - 1];
+      }
+      V after = bent[0] * bent[1];
+      Set::invert(after);
+#pragma GCC unroll 16
+      for (Size k = half - 1; k >= 0; --k) {
+        const V shared = before[k] * basis.weights[k] * after;
+        store(shared * (x + basis.nodes[k]), tile + k * targets.size + i);
+        store(shared * (basis.nodes[k] - x), tile + (order - 1 - k) * targets.size + i);
+        after *= pairs[k];
       }
     });
   }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from hsdc._base.arrays import as_real, check_choice
+from hsdc._base.executors import checked_executor
 from hsdc._base.runtime import checked_workers
 from hsdc._engines.registry import ENGINES, METHODS
 from hsdc._engines.request import DEFAULT_TOL, Request, Subset
@@ -30,10 +31,7 @@ def checked_request(
         raise ValueError(
             f"tol must be at least {floor:g} and below 1 for method={method!r}, not {tol}"
         )
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor()
+    executor = checked_executor(executor)
     workers = checked_workers(workers)
     accuracy = (DEFAULT_TOL, False) if given is None else (given, True)
     return Request(subset, not eigvals_only, *accuracy, method, options, workers, executor)

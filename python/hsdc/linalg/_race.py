@@ -21,7 +21,7 @@ from hsdc._results.eigenvectors import Eigenvectors
 
 #: The engines that are as accurate as SciPy and refuse what it refuses, the likely winner first.
 #: Each factor turns a cost into seconds on one core, where serial LAPACK is hardest to beat.
-_SERIAL = {"secular": 7.0, "lapack": 2.8}
+_SERIAL = {"secular": 2.8, "lapack": 2.8}
 
 #: Seconds on one core for each real entry of a dense Q: to write it, and for each row of a band's
 #: separator. A mesh's separators shrink down the tree, so its largest counts for a share only.

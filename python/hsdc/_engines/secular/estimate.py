@@ -15,7 +15,9 @@ from hsdc._engines.secular.options import leaf_size
 from hsdc._matrices.protocol import Matrix
 
 #: Seconds for one entry to go through one update.
-_CARRY = 2.4e-9
+_CARRY = 6e-9
+#: The weak terms of a low-rank block deflate, which leaves about this share of the work.
+_ACTIVE_SHARE = 0.25
 
 
 def before_tree(problem: Problem, request: Request, from_tree: Callable[[], Cost]) -> Cost:
@@ -47,7 +49,8 @@ def of_hodlr(a: Matrix, request: Request) -> Cost:
     work = _band_work(n, rank, 3 * rank, request)
     cost = _cost(work, n, a.dtype.itemsize, False, request)
     copies = 3 * a.dtype.itemsize * n * min(n, 256 + 2 * rank * math.log2(n + 2))
-    return replace(cost, seconds=cost.seconds + 3e-9 * copies, memory=cost.memory + copies)
+    seconds = _ACTIVE_SHARE * cost.seconds + 3e-9 * copies
+    return replace(cost, seconds=seconds, memory=cost.memory + copies)
 
 
 def _band_work(n: int, width: int, outer: int, request: Request) -> _core.Workload:
@@ -63,8 +66,8 @@ def _band_work(n: int, width: int, outer: int, request: Request) -> _core.Worklo
 
 def _cost(work: _core.Workload, n: int, item: int, is_pair: bool, request: Request) -> Cost:
     reals = item // 8
-    root = 28 + (20 if reals == 2 else 0) + (4 + item if is_pair else 0)
+    root = 36 + (20 if reals == 2 else 0) + (4 + item if is_pair else 0)
     kept = root * work.roots + item * work.squares + 16 * n if request.want_vectors else 0
     panels = 16 * min(reals * work.front, 96 * n * request.workers)
     scratch = 2 * item * work.front + panels + 250 * n
-    return Cost(5e-4 + _CARRY * reals * work.time, kept + scratch, kept)
+    return Cost(1e-3 + _CARRY * reals * work.time, kept + scratch, kept)
