@@ -124,6 +124,8 @@ Matrix<double> step_table(const std::vector<Step>& steps);
 template <class S>
 void bind_hodlr(py::module_& module);
 template <class S>
+void bind_qr(py::module_& module);
+template <class S>
 void bind_sdc(py::module_& module);
 void bind_secular(py::module_& module);
 

@@ -94,6 +94,8 @@ PYBIND11_MODULE(_core, module) {
   bind_settings(module);
   bind_hodlr<double>(module);
   bind_hodlr<Complex>(module);
+  bind_qr<double>(module);
+  bind_qr<Complex>(module);
   bind_sdc<double>(module);
   bind_sdc<Complex>(module);
   bind_secular(module);

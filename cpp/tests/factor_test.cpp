@@ -48,6 +48,30 @@ const Test lu_pivots("LU reproduces a matrix that needs pivoting", [] {
   }
 });
 
+void check_qr(const Dense& a, const Partition& p, double threshold, double tol) {
+  const auto [y, t, r] = qr(view(from_dense(operand(a), p, 0.0)), threshold);
+  const Dense q = eye(p.rows) - product(product(dense_of(y), dense_of(t)), adjoint(dense_of(y)));
+  check_close(product(adjoint(q), q), eye(p.rows), 1e-13);
+  check_close(product(q, dense_of(r)), a, tol);
+  check(dense_of(y).isLowerTriangular(0) && dense_of(t).isUpperTriangular(0) &&
+        dense_of(r).isUpperTriangular(0));
+}
+
+const Test qr_is_unitary("QR has a unitary Q, whatever the condition and the threshold", [] {
+  for (const Partition& p : awkward_partitions()) {
+    const Index n = p.rows;
+    Dense shift = Dense::Zero(n, n);
+    for (Index i = 0; i < n; ++i) shift((i + 1) % n, i) = 1;
+    const Dense singular = product(random_matrix(n, 2), random_matrix(2, n));
+    for (const Dense& a : {smooth(n, n), random_matrix(n, n), shift, singular, Dense(0 * shift)}) {
+      check_qr(a, p, rounding, 1e-12);
+    }
+    check_qr(smooth(n, n), p, 1e-5, 1e-3);
+  }
+  const Hodlr<S> wide = Hodlr<S>::leaf(smooth(3, 4));
+  check_throws<std::invalid_argument>([&] { qr(view(wide), rounding); });
+});
+
 const Test inertia_counts("inertia counts and solves match dense ones", [] {
   for (const Partition& p : awkward_partitions()) {
     const Dense a = positive_definite(p.rows) + dense_of(toeplitz(p.rows, 3));

@@ -11,7 +11,8 @@ from hsdc._engines.secular import SecularOptions
 from hsdc._io.readers import read_matrix
 from hsdc._io.storage import load, save
 from hsdc._matrices.hodlr.blocks import Block
-from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
+from hsdc._matrices.hodlr.factor import LUFactors
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.hodlr.points import order_points
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction

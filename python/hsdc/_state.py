@@ -13,7 +13,8 @@ from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
 from hsdc._io.format import decode, encode
 from hsdc._matrices.hodlr.blocks import Block
-from hsdc._matrices.hodlr.matrix import HODLRMatrix, LUFactors
+from hsdc._matrices.hodlr.factor import LUFactors
+from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.function import MatrixFunction
 from hsdc._results.info import Info, Step

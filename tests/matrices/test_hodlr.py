@@ -72,6 +72,9 @@ def test_factorisations_on_any_partition(data, n):
     assert_close(ha.solve(hb), np.linalg.solve(a, b), 1e-10)
     assert_close(ha.inv(), np.linalg.inv(a))
     assert ha.slogdet() == pytest.approx(tuple(np.linalg.slogdet(a)), abs=1e-9)
+    q, r = ha.qr()
+    assert_close(q @ r, a)
+    assert_close(q.H @ q, np.eye(n))
     r = (ha.H @ ha).cholesky()
     assert_close(r, scipy.linalg.cholesky(a.conj().T @ a), 1e-10)
     for trans in "NTC":
@@ -163,6 +166,7 @@ def test_from_function_finds_local_features(entry):
     assert_close(a, 1.0 * entry(*np.ogrid[:2000, :2000]), 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:this HODLRMatrix has rank")
 def test_a_block_that_does_not_compress_is_exact_or_refused():
     a = normal(0, (700, 700))
     builders = (

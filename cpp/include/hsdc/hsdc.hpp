@@ -5,6 +5,7 @@
 #include "hsdc/hodlr/from_products.hpp"
 #include "hsdc/hodlr/lu.hpp"
 #include "hsdc/hodlr/norm.hpp"
+#include "hsdc/hodlr/qr.hpp"
 #include "hsdc/sdc/slicing.hpp"
 #include "hsdc/sdc/solve.hpp"
 #include "hsdc/secular/solve.hpp"

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 from hsdc import _core
@@ -15,6 +18,7 @@ from hsdc._matrices.hodlr.base import HODLRBase
 from hsdc._matrices.hodlr.build import core_type
 
 M = TypeVar("M", bound=HODLRBase)
+M_co = TypeVar("M_co", bound=HODLRBase, covariant=True)
 
 #: p, l and u of ``A = (l @ u)[p]``.
 PLU: TypeAlias = tuple[Array, M, M]
@@ -24,6 +28,8 @@ ROUNDING = 4 * EPS
 
 #: The largest backward error of an LU factorisation that is accepted.
 _LU_ERROR = 1e-11
+
+SINGULAR = "the matrix is singular to working precision"
 
 
 def square_blocks(a: M) -> M:
@@ -114,6 +120,7 @@ def lu(a: M) -> PLU[M]:
             return factors
     raise _core.NumericalError(
         "the matrix is singular, or its LU factorisation needs pivoting across the diagonal blocks"
+        "; qr, solve, inv and slogdet need none"
     )
 
 
@@ -131,30 +138,90 @@ def substitute_lu(factors: PLU[M], block: Array) -> Array:
     return substitute(upper, substitute(lower, block[np.argsort(p)], True), False)
 
 
-def refined_solve(a: M, factors: PLU[M], block: Array) -> Array:
-    x = substitute_lu(factors, block)
+@dataclass(frozen=True, eq=False)
+class LUFactors(Generic[M]):
+    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
+
+    Attributes
+    ----------
+    p : ndarray
+        The row permutation, which stays within the diagonal blocks.
+    l, u : HODLRMatrix
+        Lower triangular with a unit diagonal, and upper triangular.
+    """
+
+    p: Array
+    l: M  # noqa: E741
+    u: M
+
+    @property
+    def _plu(self) -> PLU[M]:
+        return self.p, self.l, self.u
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._plu)
+
+    def solve(self, b: ArrayLike) -> Array:
+        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
+        block, is_vector = as_block(b, len(self.p), "b")
+        x = substitute_lu(self._plu, block)
+        return x[:, 0] if is_vector else x
+
+
+class LUSolver(Generic[M]):
+    """What `solve`, `inv` and `slogdet` need, from LU factors."""
+
+    def __init__(self, factors: LUFactors[M]) -> None:
+        self._plu = factors._plu
+
+    def substitute(self, block: Array) -> Array:
+        return substitute_lu(self._plu, block)
+
+    def inverse(self) -> M:
+        p, lower, upper = self._plu
+        unpermuted = divide_right(divide_right(identity_like(upper), upper, False), lower, True)
+        with team() as run:
+            return upper._like(unpermuted._core.submatrix(range(len(p)), p.tolist(), run))
+
+    def determinant(self) -> tuple[Any, Array]:
+        """A number of modulus 1 and the pivots, whose product it is."""
+        p, _, upper = self._plu
+        n = len(p)
+        graph = scipy.sparse.csr_array((np.ones(n), (np.arange(n), p)), shape=(n, n))
+        cycles = csgraph.connected_components(graph, directed=False)[0]
+        return (-1) ** (n - int(cycles)), upper.diagonal()
+
+
+class Solver(Protocol[M_co]):
+    """A factorisation of a square matrix."""
+
+    def substitute(self, block: Array) -> Array: ...
+    def inverse(self) -> M_co: ...
+    def determinant(self) -> tuple[Any, Array]: ...
+
+
+def identity_like(a: M) -> M:
+    return a._like(core_type(a.dtype).identity(a._core.partition()))
+
+
+def refined_solve(a: M, solver: Solver[M], block: Array) -> Array:
+    x = solver.substitute(block)
     with np.errstate(over="ignore"):
         size = np.abs(x).max(axis=0, initial=0) * (EPS * a._norm)
     if not (size <= np.abs(block).max(axis=0, initial=0)).all():
-        raise _core.NumericalError("the matrix is singular to working precision")
-    x += substitute_lu(factors, block - a._times(x))
+        raise _core.NumericalError(SINGULAR)
+    x += solver.substitute(block - a._times(x))
     return x
 
 
-def inverse(a: M, factors: PLU[M]) -> M:
-    p, lower, upper = factors
-    eye = a._like(core_type(a.dtype).identity(upper._core.partition()))
-    unpermuted = divide_right(divide_right(eye, upper, lower=False), lower, lower=True)
-    if not unpermuted._norm * EPS * a._norm < 1:
-        raise _core.NumericalError("the matrix is singular to working precision")
-    with team() as run:
-        return a._like(unpermuted._core.submatrix(range(len(p)), p.tolist(), run))
+def inverse(a: M, solver: Solver[M]) -> M:
+    result = solver.inverse()
+    if not result._norm * EPS * a._norm < 1:
+        raise _core.NumericalError(SINGULAR)
+    return result
 
 
-def slogdet(factors: PLU[M]) -> tuple[Any, float]:
-    p, _, upper = factors
-    pivots, n = upper.diagonal(), len(p)
-    graph = scipy.sparse.csr_array((np.ones(n), (np.arange(n), p)), shape=(n, n))
-    cycles = csgraph.connected_components(graph, directed=False)[0]
-    sign = (-1) ** (n - int(cycles)) * np.prod(pivots / np.abs(pivots))
+def slogdet(solver: Solver[M]) -> tuple[Any, float]:
+    sign, pivots = solver.determinant()
+    sign = sign * np.prod(pivots / np.abs(pivots))
     return sign / abs(sign), float(np.log(np.abs(pivots)).sum())

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +29,8 @@ from hsdc._base.runtime import format_bytes, require_memory, team
 from hsdc._matrices.hodlr import blocks, build, factor
 from hsdc._matrices.hodlr.base import HODLRBase
 from hsdc._matrices.hodlr.build import LeafSizes, check_tol, make_partition, threshold
-from hsdc._matrices.hodlr.factor import ROUNDING
+from hsdc._matrices.hodlr.factor import ROUNDING, LUFactors
+from hsdc._matrices.hodlr.householder import Householder
 from hsdc._matrices.layouts import bands_from_layout
 
 TOL = 1e-12
@@ -333,19 +333,38 @@ class HODLRMatrix(HODLRBase):
         return r.H if lower else r
 
     @cached_property
-    def _lu(self) -> LUFactors:
+    def _lu(self) -> LUFactors[HODLRMatrix]:
         return LUFactors(*factor.lu(self))
 
-    def lu(self) -> LUFactors:
+    def lu(self) -> LUFactors[HODLRMatrix]:
         """The LU factors. They are kept, for `solve`, `inv` and `slogdet` to share."""
         return self._lu
 
+    def qr(self) -> tuple[HODLRMatrix, HODLRMatrix]:
+        """Q and the upper triangular R of a square matrix, by Householder reflectors.
+
+        Q is unitary to `tol`, however ill-conditioned or singular the matrix is.
+        """
+        factors = Householder(self)
+        return factors.q(self.tol), factors.r
+
+    @cached_property
+    def _solver(self) -> factor.Solver[HODLRMatrix]:
+        try:
+            return factor.LUSolver(self._lu)
+        except _core.NumericalError:
+            pass  # QR costs more, but needs no pivoting.
+        return Householder(self).nonsingular()
+
     def solve(self, b: Any) -> Any:
-        """A⁻¹ b for a vector, a block or a `HODLRMatrix`, by LU with iterative refinement."""
+        """A⁻¹ b for a vector, a block or a `HODLRMatrix`, by LU with iterative refinement.
+
+        Where LU needs pivoting across the diagonal blocks, this, `inv` and `slogdet` use QR.
+        """
         if isinstance(b, HODLRMatrix):
             return self.inv() @ b
         block, is_vector = as_block(b, check_square(self.shape, "the matrix"), "b")
-        x = factor.refined_solve(self, self._lu._plu, block)
+        x = factor.refined_solve(self, self._solver, block)
         return x[:, 0] if is_vector else x
 
     def solve_triangular(self, b: Any, *, trans: int | str = "N", lower: bool | None = None) -> Any:
@@ -361,38 +380,8 @@ class HODLRMatrix(HODLRBase):
 
     def inv(self) -> HODLRMatrix:
         """The inverse."""
-        return factor.inverse(self, self._lu._plu)
+        return factor.inverse(self, self._solver)
 
     def slogdet(self) -> tuple[Any, float]:
         """The sign and the logarithm of the absolute value of the determinant."""
-        return factor.slogdet(self._lu._plu)
-
-
-@dataclass(frozen=True, eq=False)
-class LUFactors:
-    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
-
-    Attributes
-    ----------
-    p : ndarray
-        The row permutation, which stays within the diagonal blocks.
-    l, u : HODLRMatrix
-        Lower triangular with a unit diagonal, and upper triangular.
-    """
-
-    p: Array
-    l: HODLRMatrix  # noqa: E741
-    u: HODLRMatrix
-
-    @property
-    def _plu(self) -> factor.PLU[HODLRMatrix]:
-        return self.p, self.l, self.u
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._plu)
-
-    def solve(self, b: ArrayLike) -> Array:
-        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
-        block, is_vector = as_block(b, len(self.p), "b")
-        x = factor.substitute_lu(self._plu, block)
-        return x[:, 0] if is_vector else x
+        return factor.slogdet(self._solver)
