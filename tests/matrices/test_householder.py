@@ -66,6 +66,12 @@ def test_a_cyclic_shift_is_solved_though_it_has_no_lu(dtype):
     assert_close(q @ r, a.toarray())
 
 
+def test_q_meets_a_tol_below_the_rounding_of_the_reflectors():
+    q, _ = HODLRMatrix.from_sparse(cyclic_shift(6000), 1e-13, leaf_size=32).qr()
+    x = np.column_stack([np.ones(6000), (-1.0) ** np.arange(6000)]) / 6000**0.5
+    assert np.linalg.norm(q.H @ (q @ x) - x, axis=0).max() <= 1e-13
+
+
 @each_dtype
 @pytest.mark.parametrize("n", [500, 501])
 def test_solves_without_lu_match_dense_ones(n, dtype):

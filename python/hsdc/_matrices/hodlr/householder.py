@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Generic, Self
+from typing import Any, Generic
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from hsdc._matrices.hodlr.factor import (
     square_blocks,
     substitute,
 )
+
+#: Products of HODLR matrices cannot make Q more nearly unitary than this.
+_UNITARY = 16 * ROUNDING
 
 
 class Householder(Generic[M]):
@@ -38,25 +41,35 @@ class Householder(Generic[M]):
         error = max(threshold(tol / 8, 1, y.partition()), ROUNDING)
         with team() as run:
             yt = y.multiply(self.t._core, error / max(self.y._norm, 1), run)
-            return self.y._like(eye.add(-1, yt.multiply(y.adjoint(run), error, run), error, run))
+            q = self.y._like(eye.add(-1, yt.multiply(y.adjoint(run), error, run), error, run))
+        return _polished(q, tol, error)
 
-    def nonsingular(self) -> Self:
-        """Refuses a matrix that the errors of the factorisation could have made regular."""
-        r = self.r
-        if r.diagonal().all():
-            with np.errstate(over="ignore", invalid="ignore"):
-                condition = estimate_norm(
-                    lambda x: substitute(r, x * r._norm, False),
-                    lambda x: substitute(r, x * r._norm, False, adjoint=True),
-                    r.shape[0],
-                )
-            if condition * ROUNDING * (r._core.partition().depth() + 1) < 1:
-                return self
-        raise _core.NumericalError(SINGULAR)
+    def _reflect(self, x: Array, adjoint: bool = False) -> Array:
+        """Q x or Qᴴ x."""
+        return np.asarray(x - self.y._times(self.t._times(self.y._times(x, True), adjoint)))
+
+    def check_regular(self, a: M) -> None:
+        """Refuses `a` where the error of these factors could hide that it is singular."""
+        r, n = self.r, a.shape[0]
+        if not r.diagonal().all():
+            raise _core.NumericalError(SINGULAR)
+        error = estimate_norm(
+            lambda x: self._reflect(r._times(x)) - a._times(x),
+            lambda x: r._times(self._reflect(x, True), True) - a._times(x, True),
+            n,
+        )
+        error = max(2 * error, ROUNDING * a._norm)
+        with np.errstate(over="ignore", invalid="ignore"):
+            share = estimate_norm(
+                lambda x: substitute(r, x * error, False),
+                lambda x: substitute(r, x * error, False, adjoint=True),
+                n,
+            )
+        if not share < 1:
+            raise _core.NumericalError(SINGULAR)
 
     def substitute(self, block: Array) -> Array:
-        reflected = block - self.y._times(self.t._times(self.y._times(block, True), True))
-        return substitute(self.r, reflected, False)
+        return substitute(self.r, self._reflect(block, adjoint=True), False)
 
     def inverse(self) -> M:
         """(Q r⁻ᴴ)ᴴ."""
@@ -67,3 +80,20 @@ class Householder(Generic[M]):
         tau = self.t.diagonal()
         tau = tau[tau != 0]
         return np.prod(-tau / tau.conj()), self.r.diagonal()
+
+
+def _polished(q: M, tol: float, error: float) -> M:
+    """`q`, or where it is not unitary to `tol`, the Newton–Schulz step q − q (qᴴ q − I) / 2.
+
+    Rounding costs I − y t yᴴ about ε ‖t‖, and ‖t‖ is 0.64 n for a cyclic shift.
+    """
+
+    def defect(x: Array) -> Array:
+        return np.asarray(q._times(q._times(x), True) - x)
+
+    if estimate_norm(defect, defect, q.shape[0]) <= max(tol / 2, _UNITARY):
+        return q
+    core, eye = q._core, identity_like(q)._core
+    with team() as run:
+        excess = core.adjoint(run).multiply(core, error, run).add(-1, eye, error, run)
+        return q._like(core.add(-0.5, core.multiply(excess, error, run), error, run))

@@ -343,7 +343,8 @@ class HODLRMatrix(HODLRBase):
     def qr(self) -> tuple[HODLRMatrix, HODLRMatrix]:
         """Q and the upper triangular R of a square matrix, by Householder reflectors.
 
-        Q is unitary to `tol`, however ill-conditioned or singular the matrix is.
+        Q is unitary to `tol`, however ill-conditioned or singular the matrix is. As in dense QR,
+        rounding can leave up to about n ε ‖A‖ in ``Q @ R - A``.
         """
         factors = Householder(self)
         return factors.q(self.tol), factors.r
@@ -353,8 +354,9 @@ class HODLRMatrix(HODLRBase):
         try:
             return factor.LUSolver(self._lu)
         except _core.NumericalError:
-            pass  # QR costs more, but needs no pivoting.
-        return Householder(self).nonsingular()
+            factors = Householder(self)  # QR costs more, but needs no pivoting.
+        factors.check_regular(self)
+        return factors
 
     def solve(self, b: Any) -> Any:
         """A⁻¹ b for a vector, a block or a `HODLRMatrix`, by LU with iterative refinement.
