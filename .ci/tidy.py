@@ -25,7 +25,7 @@ def main() -> int:
     cpp = ROOT / "cpp"
     units = {
         "module": [f for f in cpp.glob("bindings/*.cpp") if f.name not in APART],
-        "tests": [*cpp.glob("tests/*.cpp"), *cpp.glob("src/*.cpp")],
+        "tests": [*cpp.glob("tests/*.cpp"), *cpp.glob("src/**/*.cpp")],
         "rest": [cpp / "bindings/system_lapack.cpp", cpp / "tests/consumer/main.cpp"],
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -68,7 +68,7 @@ class Factored(ActsAsArray, LinearOperator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # LinearOperator's own attributes differ between SciPy's releases.
-        vars(self).update(state)
+        self.__dict__.update(state)
         LinearOperator.__init__(self, self.dtype, self.shape)
 
     def __repr__(self) -> str:
