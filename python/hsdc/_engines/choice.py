@@ -19,6 +19,8 @@ from hsdc._matrices.protocol import Matrix
 #: On a graded matrix, right low eigenvalues are worth this factor of time, and these seconds.
 _WORTH_FACTOR = 20
 _WORTH_SECONDS = 1
+#: Beyond this spread of the rows' sizes, they are worth any time.
+_STEEP = 1e5
 
 #: Up to this order, LAPACK finds all eigenpairs before the subset engine has found a few.
 _TINY = 200
@@ -130,20 +132,21 @@ def _can_run(cost: Cost) -> bool:
 
 def _best(problem: Problem, costs: dict[str, Cost]) -> str | None:
     """The fastest engine that can run and suits the problem. It refines `costs` as it needs to."""
-    is_graded = False
+    spread = 1.0
 
-    def rank(name: str) -> tuple[bool, float]:
+    def rank(name: str) -> tuple[bool, bool, float]:
         cost = costs[name]
-        if is_graded and cost.is_normwise:
-            return cost.is_last_resort, _WORTH_FACTOR * cost.seconds + _WORTH_SECONDS
-        return cost.is_last_resort, cost.seconds
+        if spread > 1 and cost.is_normwise:
+            seconds = _WORTH_FACTOR * cost.seconds + _WORTH_SECONDS
+            return cost.is_last_resort, spread > _STEEP, seconds
+        return cost.is_last_resort, False, cost.seconds
 
     while usable := [name for name, cost in costs.items() if _can_run(cost)]:
         name = min(usable, key=rank)
         if refine := costs[name].refine:
             costs[name] = refine()
-        elif len(usable) > 1 and costs[name].is_normwise and not is_graded and problem.is_graded:
-            is_graded = True
+        elif len(usable) > 1 and costs[name].is_normwise and spread < problem.spread:
+            spread = problem.spread
         else:
             return name
     return None

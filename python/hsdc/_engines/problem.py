@@ -16,7 +16,7 @@ from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
 from hsdc._engines.request import Request
 from hsdc._matrices.definite import inverse_norm
-from hsdc._matrices.grading import is_graded
+from hsdc._matrices.grading import spread
 from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
 from hsdc._results.factors import BlockDiagonal, Coordinates
@@ -42,11 +42,11 @@ class Problem:
         return stored_form(self.pair) if self.pair else StoredForm(self.a, None, Coordinates())
 
     @cached_property
-    def is_graded(self) -> bool:
-        """Whether errors that go with the norm may hide the low eigenvalues."""
+    def spread(self) -> float:
+        """Above 1, errors that go with the norm may hide the low eigenvalues."""
         if not self.matrix.has_entries:
-            return False
-        return is_graded(self.pair.balanced()[1].a if self.pair else self.a)
+            return 1
+        return spread(self.pair.balanced()[1].a if self.pair else self.a)
 
     @cached_property
     def conditioning_error(self) -> float:

@@ -239,6 +239,7 @@ class Dissection {
     const auto rows = static_cast<double>(front.carried.size());
     const double roots = own * (size - own / 2);
     front.path += front.own;
+    if (front.children.empty()) front.work.carried = size * size * size / 3;  // to form its Q
     front.work.add({.roots = roots,
                     .carried = roots * (rows + static_cast<double>(front.outer)) / 2,
                     .front = rows * size,

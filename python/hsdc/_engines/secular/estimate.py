@@ -21,15 +21,14 @@ _ACTIVE_SHARE = 0.25
 
 
 def before_tree(problem: Problem, request: Request, from_tree: Callable[[], Cost]) -> Cost:
-    """Final for a full band. Otherwise it is that of a band with as many entries, as a bound."""
+    """A bound from the band itself if it is full, and otherwise from one with as many entries."""
     a, b, _ = problem.stored_form
-    n, width = a.shape[0], full_bandwidth(a, b)
-    rows = 1 if b is None else 2
-    if width is not None:
-        return of_tree(_band_work(n, width, 2 * rows * width, request), problem, request)
-    width = max(a.nonzeros // max(2 * n, 1), 1)
-    bound = of_tree(_band_work(n, width, 2 * rows * width, request), problem, request)
-    return Cost(bound.seconds + 2e-3 + 4e-6 * n, 0, refine=from_tree)
+    n, full = a.shape[0], full_bandwidth(a, b)
+    width = max(a.nonzeros // max(2 * n, 1), 1) if full is None else full
+    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, request), problem, request)
+    if full is None:
+        return Cost(bound.seconds + 2e-3 + 4e-6 * n, 0, refine=from_tree)
+    return replace(bound, refine=from_tree)
 
 
 def of_tree(work: _core.Workload, problem: Problem, request: Request) -> Cost:
