@@ -12,9 +12,14 @@
 
 namespace hsdc::secular {
 
+/// This is SSE2 on x86, and NEON on Arm.
 struct Portable {
   using V [[gnu::vector_size(16)]] = double;
+#ifdef __aarch64__
+  static constexpr int registers = 32;
+#else
   static constexpr int registers = 16;
+#endif
 
   static void invert(V& x) { x = 1 / x; }
   static void root(V& x) { x = V{std::sqrt(x[0]), std::sqrt(x[1])}; }
