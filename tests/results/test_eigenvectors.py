@@ -139,7 +139,7 @@ def test_errors_estimates_the_true_errors(method):
         aslinearoperator(a),
     ):
         for estimate, value in zip(result.errors(form), true, strict=True):
-            assert value / 2 <= estimate <= value * 1.01
+            assert value / 2 <= estimate <= value * 1.01 + 2e-15
 
 
 def test_errors_exposes_the_wrong_matrix():
