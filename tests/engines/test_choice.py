@@ -105,4 +105,6 @@ def test_a_bound_on_the_cost_is_refined_only_while_it_could_win(monkeypatch):
 @pytest.mark.parametrize(("largest", "chosen"), [(10, "lapack"), (1e4, "lapack"), (1e9, "secular")])
 def test_a_steep_grading_is_worth_any_time(monkeypatch, largest, chosen):
     monkeypatch.setattr(ENGINES["secular"], "cost", lambda problem, request: Cost(1e6, 0))
-    assert hsdc.eigh(chain(300) + sp.diags_array(np.geomspace(1, largest, 300))).info.method == chosen
+    assert (
+        hsdc.eigh(chain(300) + sp.diags_array(np.geomspace(1, largest, 300))).info.method == chosen
+    )

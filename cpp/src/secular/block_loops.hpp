@@ -11,7 +11,7 @@ namespace hsdc::secular {
 
 template <class Set>
 struct BlockLoops {
-  using V = typename Set::V;
+  using V = Set::V;
   static constexpr Size width = sizeof(V) / sizeof(double);
   static constexpr Size strip = Block::strip;
 

@@ -14,8 +14,6 @@ struct IntervalCharges {
   Points poles;
   Points roots;
 
-  void load(const Box& /*box*/) const {}
-
   void expand(const Expansions& expansions, const Box& box, const Block& out) const {
     using Charges = Eigen::Vector<double, order>;
     std::array<double, leaf_points> ones{};

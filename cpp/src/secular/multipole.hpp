@@ -8,7 +8,7 @@
 namespace hsdc::secular {
 
 /// One pass up the boxes and one down. A `Sources` has, for a leaf box,
-///     void load(box)                                    to make its charges ready;
+///     void load(box)                                    if it must make its charges ready;
 ///     void expand(expansions, box, out)                 its charges at the box's nodes;
 ///     void add_field(expansions, link, targets, out)    its exact field.
 class Multipole {
@@ -80,7 +80,7 @@ class Multipole {
     const Box& box = boxes_[id];
     const Expansions expansions(workspace_.kernels(), tile, power_);
     if (box.is_leaf()) {
-      sources.load(box);
+      if constexpr (requires { sources.load(box); }) sources.load(box);
       if (!boxes_.is_direct()) sources.expand(expansions, box, charges(id));
       return;
     }
@@ -150,8 +150,6 @@ class Multipole {
 struct PointCharges {
   Points points;
   Block charges;
-
-  void load(const Box& /*box*/) const {}
 
   void expand(const Expansions& expansions, const Box& box, const Block& out) const {
     expansions.anterpolate(box.span, points.part(box.begin, leaf_points), charges.from(box.begin),

@@ -10,7 +10,7 @@ namespace hsdc::secular {
 
 template <class Set>
 struct PointLoops {
-  using V = typename Set::V;
+  using V = Set::V;
   using Bits = decltype(V{} == V{});
   static constexpr Size width = sizeof(V) / sizeof(double);
 

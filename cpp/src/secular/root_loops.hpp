@@ -15,7 +15,7 @@ namespace hsdc::secular {
 /// the search switches to the pole's true weight or back, and it keeps a bracket to fall back on.
 template <class Set>
 struct RootLoops {
-  using V = typename Set::V;
+  using V = Set::V;
   using Row = SecularSums::Row;
   static constexpr Size width = sizeof(V) / sizeof(double);
   static constexpr double epsilon = std::numeric_limits<double>::epsilon();

@@ -16,7 +16,7 @@
 namespace hsdc::io {
 
 /// Streams move this many entries at a time.
-inline constexpr Index chunk = 1 << 16;
+inline constexpr Index chunk = 65536;
 
 class Writer {
  public:

@@ -103,7 +103,7 @@ class Dissection {
   }
 
  private:
-  using Entry = typename Sparse<S>::InnerIterator;
+  using Entry = Sparse<S>::InnerIterator;
   static constexpr int deepest = 128;
   /// Against the largest entry. Products of smaller sizes would underflow in the secular sums.
   static constexpr double least_size = 1e-50;
@@ -165,7 +165,7 @@ class Dissection {
         throw NumericalError(message("b is not positive definite: row ", order[j],
                                      " has a diagonal entry of ", masses(j)));
       }
-      powers[j] = -((std::ilogb(masses(j)) + 1) >> 1);
+      powers[j] = -static_cast<int>(std::ceil(std::logb(masses(j)) / 2));
       scales(order[j]) = std::ldexp(1.0, powers[j]);
     }
     const auto power = [&](const Entry& e) { return powers[e.row()] + powers[e.col()]; };

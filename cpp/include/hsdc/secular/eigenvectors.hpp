@@ -12,8 +12,8 @@ namespace hsdc::secular {
 /// fewer stay in cache and need less memory.
 template <class S>
 Index panel_height(Index n) {
-  const Index strips = std::clamp<Index>((Index{1} << 17) / std::max<Index>(n, 1), 1,
-                                         Block::most_rows / Block::strip);
+  const Index strips =
+      std::clamp<Index>(131072 / std::max<Index>(n, 1), 1, Block::most_rows / Block::strip);
   return strips * Block::strip / (is_complex<S> ? 2 : 1);
 }
 

@@ -107,7 +107,8 @@ class EliminationTree {
     for (Index k = 0; k < length(found); ++k) {
       for (Index u = first_child_[found[k]]; u >= 0; u = sibling_[u]) found.push_back(u);
     }
-    for (auto v = found.rbegin(); v != found.rend(); ++v) rows.push_back(order_[*v]);
+    std::ranges::reverse(found);
+    for (const Index v : found) rows.push_back(order_[v]);
   }
 
   const Indices& order_;

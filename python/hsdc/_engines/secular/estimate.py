@@ -25,7 +25,9 @@ def before_tree(problem: Problem, request: Request, from_tree: Callable[[], Cost
     a, b, _ = problem.stored_form
     n, full = a.shape[0], full_bandwidth(a, b)
     width = max(a.nonzeros // max(2 * n, 1), 1) if full is None else full
-    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, request), problem, request)
+    bound = of_tree(
+        _band_work(n, width, (2 if b is None else 4) * width, request), problem, request
+    )
     if full is None:
         return Cost(bound.seconds + 2e-3 + 4e-6 * n, 0, refine=from_tree)
     return replace(bound, refine=from_tree)
