@@ -75,7 +75,7 @@ def seconds(time: float | None) -> str:
 
 
 def times(ratio: float) -> str:
-    return f"{ratio:.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
+    return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
 
 
 def error(value: float) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hsdc import _core
+from hsdc._base.arrays import EPS
 from hsdc._base.runtime import team
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
 from hsdc._engines.problem import Problem, check_scale
@@ -19,6 +20,7 @@ OPTIONS = SecularOptions
 TAKES = "any matrix or pair"
 
 #: The loss of orthogonality in one update, which adds up in squares along a path through the tree.
+#: In a pair it grows with the length of the eigenvectors, which is the root of ‖B⁻¹‖.
 _ROUNDING_PER_BORDER = 2e-15
 
 
@@ -52,7 +54,8 @@ def solve(problem: Problem, request: Request) -> Spectrum:
     with team(request.workers, request.report) as run:
         values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
     kept = Tree(factors) if request.want_vectors else None
-    rounding = 0 if request.tol_given else _ROUNDING_PER_BORDER * tree.path**0.5
+    growth = tree.path * max(problem.conditioning_error / EPS, 1)
+    rounding = 0 if request.tol_given else _ROUNDING_PER_BORDER * growth**0.5
     error = max(error, rounding, ROUNDING_LEVEL, problem.conditioning_error)
     return Spectrum(values, kept, steps, coordinates, error)
 
