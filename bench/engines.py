@@ -85,7 +85,7 @@ def collection(settings: Settings) -> None:
         print("collection: skipped, since the public matrices are absent\n")
         return
     exact = [
-        scipy.linalg.eigvalsh_tridiagonal(b[1], b[0, 1:], lapack_driver="stebz") for b in bands
+        scipy.linalg.eigvalsh_tridiagonal(b[1], b[0, 1:], lapack_driver="sterf") for b in bands
     ]
     rows = []
     for options in (
