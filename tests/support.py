@@ -1,6 +1,7 @@
 """Independent truth for the tests: dense LAPACK and the public matrices."""
 
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -116,3 +117,19 @@ def die_once(marker, task, *arguments):
     except FileExistsError:
         return task(*arguments)
     os._exit(1)
+
+
+@contextmanager
+def dask_client(folder, workers, processes):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=processes,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=folder,
+    )
+    with cluster, distributed.Client(cluster) as client:
+        yield client

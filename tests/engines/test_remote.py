@@ -3,11 +3,10 @@
 import logging
 import multiprocessing
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from support import SMALL, assert_accurate, die_once, each_dtype, random_band
+from support import SMALL, assert_accurate, dask_client, die_once, each_dtype, random_band
 
 import hsdc
 from hsdc import gallery
@@ -73,22 +72,6 @@ def test_progress_counts_the_work_of_every_task_once():
     assert np.all(np.diff(seen) > -1e-12)
     assert any(0 < fraction < 0.9 for fraction in seen)
     assert seen[-1] == 1
-
-
-@contextmanager
-def dask_client(folder, workers, processes):
-    distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=processes,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        local_directory=folder,
-    )
-    with cluster, distributed.Client(cluster) as client:
-        yield client
 
 
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path):

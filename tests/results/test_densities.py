@@ -12,7 +12,16 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 import scipy.stats
-from support import ROOT, SMALL, assert_close, dense_of, each_dtype, kernel, random_band
+from support import (
+    ROOT,
+    SMALL,
+    assert_close,
+    dask_client,
+    dense_of,
+    each_dtype,
+    kernel,
+    random_band,
+)
 
 import hsdc
 from hsdc import gallery
@@ -239,17 +248,8 @@ def test_pools_share_a_pass_and_keep_the_factors():
 
 @pytest.mark.usefixtures("narrow_panels")
 def test_a_dask_cluster_grows_from_nothing_for_a_pass(tmp_path, caplog):
-    distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=0,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        local_directory=tmp_path,
-    )
-    with cluster, distributed.Client(cluster) as client:
+    with dask_client(tmp_path, 0, False) as client:
+        cluster = client.cluster
         cluster.adapt(minimum=0, maximum=2, interval="100ms", wait_count=1000)
         assert_like_a_local_pass(client)
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 28
