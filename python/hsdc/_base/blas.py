@@ -1,4 +1,4 @@
-"""The thread counts of the BLAS libraries in the process. NumPy and SciPy may each bring one."""
+"""The threads of the BLAS libraries in the process. NumPy and SciPy may each bring one."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import threadpoolctl
+
+from hsdc._base.blas_buffers import Demand, Table, table_of
 
 _T = TypeVar("_T")
 #: The functions that get and set a count for all threads.
@@ -51,7 +53,11 @@ class _Libraries:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.requests: dict[int, int] = {}
+        #: The threads that each request sends into BLAS, its caller among them.
+        self.workers: dict[int, int] = {}
         self.local: list[_Local] = []
+        self._tables: list[Table] = []
+        self._claimed = Demand(0, 0, 0)
         self._shared: list[_Shared] | None = None
         #: The count that each changed library had before, by its position.
         self._found: dict[int, int] = {}
@@ -61,8 +67,23 @@ class _Libraries:
             blas = threadpoolctl.ThreadpoolController().select(user_api="blas")
             controls = [_controls(library) for library in blas.lib_controllers]
             self.local = [local for _, local in controls if local]
+            self._tables = list(filter(None, map(table_of, blas.lib_controllers)))
             self._shared = [shared for shared, _ in controls if shared]
         return self._shared
+
+    def claim(self, workers: int, threads: int) -> None:
+        """Buffers for one more caller. Only a demand above all earlier ones costs anything."""
+        callers, running, claimed = len(self.workers), sum(self.workers.values()), self._claimed
+        if (
+            callers >= claimed.callers
+            or running + workers > claimed.workers
+            or threads > claimed.threads
+        ):
+            self.shared()
+            demand = Demand(*map(max, claimed, (callers + 1, running + workers, threads)))
+            for table in self._tables:
+                table.claim(demand, Demand(callers, running, 0))
+            self._claimed = demand
 
     def update(self) -> None:
         if self.requests:
@@ -80,6 +101,7 @@ class _Libraries:
     def forget_other_threads(self) -> None:
         self.lock = threading.RLock()
         self.requests.clear()
+        self.workers.clear()
         self.update()
 
 
@@ -88,28 +110,38 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_LIBRARIES.forget_other_threads)
 
 
+def claim_buffers() -> None:
+    """For a caller that uses BLAS as it finds it. Raises `MemoryError` where BLAS would hang."""
+    with _LIBRARIES.lock:
+        _LIBRARIES.claim(1, 1)
+
+
 class BlasLimit(Generic[_T]):
     """A context that holds BLAS to `threads` threads, and gives `value`.
+
+    Entering raises `MemoryError` unless BLAS has buffers for `workers` threads that call it.
 
     Concurrent callers share one count. The smallest request holds, and the last caller to leave
     restores what the first one found. Every small call passes through here, and `contextmanager`
     would double the cost.
     """
 
-    __slots__ = ("_libraries", "_threads", "_undo", "_value")
+    __slots__ = ("_libraries", "_threads", "_undo", "_value", "_workers")
 
-    def __init__(self, threads: int, value: _T) -> None:
+    def __init__(self, threads: int, value: _T, workers: int = 1) -> None:
         self._libraries, self._threads, self._value = _LIBRARIES, threads, value
+        self._workers = workers
         self._undo: list[Callable[[], object]] = []
 
     def __enter__(self) -> _T:
         libraries = self._libraries
         try:
             with libraries.lock:
-                libraries.shared()
+                libraries.claim(self._workers, self._threads)
                 for limit in libraries.local:
                     self._undo.append(limit(self._threads))
                 libraries.requests[id(self)] = self._threads
+                libraries.workers[id(self)] = self._workers
                 libraries.update()
         except BaseException:
             self.__exit__()
@@ -119,6 +151,7 @@ class BlasLimit(Generic[_T]):
     def __exit__(self, *_: object) -> None:
         libraries = self._libraries
         with libraries.lock:
+            libraries.workers.pop(id(self), None)
             libraries.requests.pop(id(self), None)
             libraries.update()
         while self._undo:

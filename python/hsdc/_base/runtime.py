@@ -66,4 +66,5 @@ def team(
     workers: int | None = None, progress: Callable[[float], object] | None = None
 ) -> BlasLimit[_core.Runtime]:
     """The setting for a call into C++: our threads do the work, with BLAS held to one each."""
-    return BlasLimit(1, _core.Runtime(workers or default_workers(), progress))
+    workers = workers or default_workers()
+    return BlasLimit(1, _core.Runtime(workers, progress), workers)
