@@ -70,7 +70,7 @@ def stored_form(pair: Pair) -> StoredForm:
     r = scipy.sparse.triu(Band(cholesky(pair.b, True, order)).to_sparse(), format="csr")
     c = (r @ pair.a.to_sparse() @ r.conj().T).astype(pair.dtype) / 2
     back = Coordinates(
-        order, scale if order is None else scale[order], HODLRMatrix.from_sparse(r, 0)
+        order, scale if order is None else scale[order], HODLRMatrix._of_sparse(r, 0)
     )
     return StoredForm(Sparse((c + c.conj().T).tocsr()), None, for_type(back, pair.type))
 

@@ -49,7 +49,7 @@ class Band(Matrix):
         return columns.reshape(n, n).T
 
     def to_hodlr(self, tol: float) -> HODLRMatrix:
-        return HODLRMatrix.from_banded(self._bands, True, tol)
+        return HODLRMatrix._of_band(self._bands, True, tol)
 
     def to_band(self) -> Array:
         return self._bands

@@ -46,7 +46,7 @@ class Dense(Matrix):
         return np.array(self._array, order="F")
 
     def to_hodlr(self, tol: float) -> HODLRMatrix:
-        return HODLRMatrix.from_dense(self._array, tol)
+        return HODLRMatrix._of_dense(self._array, tol)
 
     def to_band(self) -> Array:
         n = self.shape[0]

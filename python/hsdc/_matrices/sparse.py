@@ -61,7 +61,7 @@ class Sparse(Matrix):
         return np.asarray(self._csr.toarray(order="F"))
 
     def to_hodlr(self, tol: float) -> HODLRMatrix:
-        return HODLRMatrix.from_sparse(self._csr, tol)
+        return HODLRMatrix._of_sparse(self._csr, tol)
 
     def to_band(self) -> Array:
         n, width = self.shape[0], self.bandwidth

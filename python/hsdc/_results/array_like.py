@@ -70,6 +70,8 @@ class ActsAsArray:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         # In `sparse @ self`, SciPy defers to __rmatmul__ only if it sees an array of one object.
+        # It asks by np.asanyarray(self), just as a caller who wants the entries does, and it has
+        # no other hook. So only the frame tells the two apart.
         caller = sys._getframe(1)
         if caller.f_code.co_name == "_matmul_dispatch" and caller.f_globals["__name__"].startswith(
             "scipy.sparse."

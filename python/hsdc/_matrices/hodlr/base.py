@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
@@ -24,12 +23,6 @@ _SMALL_SIZE = 512
 _FEW_LEVELS = 2
 
 
-def _called_by_hsdc() -> bool:
-    """Whether the constructor two frames up was called from inside this package."""
-    caller = sys._getframe(2).f_back
-    return caller is not None and str(caller.f_globals.get("__name__")).startswith("hsdc.")
-
-
 class HODLRBase:
     """The C++ matrix and its tolerance, with products, adjoints and changes of partition."""
 
@@ -46,13 +39,12 @@ class HODLRBase:
         return self._wrap(core, self.tol if other is None else max(self.tol, other.tol))
 
     def _warn_unless_smaller(self) -> Self:
-        """Ends each public constructor. hsdc's own conversions are not the user's to mend."""
+        """Ends each public constructor. hsdc's own conversions call the private ones."""
         dense = self.shape[0] * self.shape[1] * self.dtype.itemsize
         if (
             self.nbytes >= dense
             and min(self.shape) > _SMALL_SIZE
             and self._core.partition().depth() > _FEW_LEVELS
-            and not _called_by_hsdc()
         ):
             warnings.warn(
                 f"this HODLRMatrix has rank {self.rank} and takes {format_bytes(self.nbytes)}, "

@@ -75,9 +75,7 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
         """Compress a 2-D array, in O(k n²) for rank k."""
-        tol, dense = check_tol(tol), finite_array(a, "a", 2)
-        tree = make_partition(dense.shape, leaf_size, partition)
-        return cls._wrap(build.from_dense(dense, tol, tree), tol)._warn_unless_smaller()
+        return cls._of_dense(a, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
     def from_banded(
@@ -90,9 +88,7 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
         """The Hermitian matrix with this band, in SciPy's layout. It is exact, with rank b."""
-        tol, bands = check_tol(tol), bands_from_layout(a_band, lower)
-        tree = make_partition((bands.shape[1],) * 2, leaf_size, partition)
-        return cls._wrap(build.from_band(bands, tree), tol)._warn_unless_smaller()
+        return cls._of_band(a_band, lower, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
     def from_sparse(
@@ -104,9 +100,7 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
         """Any SciPy sparse matrix or array, exactly and in its own order of rows and columns."""
-        tol, sparse = check_tol(tol), as_sparse(a, "a")
-        tree = make_partition(sparse.shape, leaf_size, partition)
-        return cls._wrap(build.from_sparse(sparse, tree), tol)._warn_unless_smaller()
+        return cls._of_sparse(a, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
     def from_function(
@@ -160,6 +154,35 @@ class HODLRMatrix(HODLRBase):
         """The n×n identity."""
         tree = make_partition((n, n), leaf_size, partition)
         return cls._wrap(build.core_type(dtype).identity(tree), check_tol(tol))
+
+    @classmethod
+    def _of_dense(
+        cls, a: ArrayLike, tol: float, leaf: int = LEAF_SIZE, sizes: LeafSizes | None = None
+    ) -> HODLRMatrix:
+        tol, dense = check_tol(tol), finite_array(a, "a", 2)
+        tree = make_partition(dense.shape, leaf, sizes)
+        return cls._wrap(build.from_dense(dense, tol, tree), tol)
+
+    @classmethod
+    def _of_band(
+        cls,
+        a_band: ArrayLike,
+        lower: bool,
+        tol: float,
+        leaf: int = LEAF_SIZE,
+        sizes: LeafSizes | None = None,
+    ) -> HODLRMatrix:
+        tol, bands = check_tol(tol), bands_from_layout(a_band, lower)
+        tree = make_partition((bands.shape[1],) * 2, leaf, sizes)
+        return cls._wrap(build.from_band(bands, tree), tol)
+
+    @classmethod
+    def _of_sparse(
+        cls, a: Any, tol: float, leaf: int = LEAF_SIZE, sizes: LeafSizes | None = None
+    ) -> HODLRMatrix:
+        tol, sparse = check_tol(tol), as_sparse(a, "a")
+        tree = make_partition(sparse.shape, leaf, sizes)
+        return cls._wrap(build.from_sparse(sparse, tree), tol)
 
     def __repr__(self) -> str:
         return (
@@ -244,7 +267,7 @@ class HODLRMatrix(HODLRBase):
 
     def _add(self, sign: float, other: Any) -> Any:
         if scipy.sparse.issparse(other):
-            other = self.from_sparse(other, self.tol)
+            other = self._of_sparse(other, self.tol)
         if isinstance(other, np.ndarray) and other.shape == self.shape:
             return self.toarray() + sign * other
         if not isinstance(other, HODLRMatrix):
@@ -305,7 +328,7 @@ class HODLRMatrix(HODLRBase):
         if isinstance(other, LinearOperator) and hasattr(other, "__array__"):
             return NotImplemented  # factored eigenvectors make a factored product
         if scipy.sparse.issparse(other):
-            other = self.from_sparse(other, self.tol)
+            other = self._of_sparse(other, self.tol)
         if not isinstance(other, HODLRMatrix):
             return self.matvec(other)
         if self.shape[1] != other.shape[0]:
