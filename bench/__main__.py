@@ -7,6 +7,7 @@ import argparse
 from bench import (
     applications,
     choice,
+    costs,
     densities,
     dropin,
     engines,
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "profile": scale.profile,
     "hard": scale.hard,
     "auto": choice.auto,
+    "costs": costs.costs,
     "pairs": pairs.pairs,
     "tearing": pairs.tearing,
     "lowest": pairs.lowest,

@@ -16,7 +16,7 @@ from hsdc import _core, gallery
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import blas_threads, default_workers, format_bytes
 from hsdc._engines.request import Request, Subset
-from hsdc._engines.sdc.estimate import cost_of
+from hsdc._engines.sdc import cost_of
 from hsdc._matrices.inputs import as_matrix_or_band
 
 _HEAD = ["solve", "peak memory", "Q", "`Q @ x`", "e_res", "e_orth"]

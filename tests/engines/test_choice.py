@@ -11,6 +11,7 @@ from support import assert_close, errors_of, normal
 
 import hsdc
 from hsdc import gallery
+from hsdc._base.errors import NotDefiniteError
 from hsdc._engines import lapack, problem, sdc
 from hsdc._engines.outcome import Cost
 from hsdc._engines.registry import ENGINES
@@ -58,6 +59,18 @@ def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
     pair = [hsdc.HODLRMatrix.from_sparse(chain(50, diagonal)) for diagonal in (2, 4)]
     assert hsdc.eigh(*pair).info.method != "new"
     assert len(calls) == 1
+
+
+def test_the_type_of_a_failure_and_not_its_words_ends_the_search(monkeypatch):
+    def fail(problem, request):
+        raise failure
+
+    register(monkeypatch, fail)
+    failure = hsdc.NumericalError("an iterate is not positive definite")
+    assert hsdc.eigh(chain(50), chain(50, 4)).info.method != "new"
+    failure = NotDefiniteError("a bad pivot")
+    with pytest.raises(NotDefiniteError, match="a bad pivot"):
+        hsdc.eigh(chain(50), chain(50, 4))
 
 
 def test_each_component_gets_the_engine_that_suits_it():

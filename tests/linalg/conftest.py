@@ -6,7 +6,8 @@ import pytest
 
 import hsdc
 from hsdc._api.arguments import checked_request
-from hsdc.linalg import _baseline, _calls, _dispatch, _race
+from hsdc._engines.costs import drivers
+from hsdc.linalg import _calls, _dispatch, _race
 
 
 @pytest.fixture
@@ -36,5 +37,5 @@ def forced(monkeypatch, engines):
     monkeypatch.setattr(_calls, "_RUN_AS_NAMED", ())
     monkeypatch.setattr(_calls, "_SAMPLE_SHARE", 1)
     for name in ("tridiagonal", "banded", "dense"):
-        monkeypatch.setattr(_baseline, name, lambda *arguments: math.inf)
+        monkeypatch.setattr(drivers, name, lambda *arguments: math.inf)
     return engines

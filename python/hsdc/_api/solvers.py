@@ -275,7 +275,11 @@ class _Call:
                 request = replace(request, report=report)
             method, spectrum = choice.solve(problem, request)
         if spectrum.tol > request.tol:
-            warnings.warn(choice.shortfall(spectrum), LinAlgWarning, stacklevel=3)
+            message = (
+                f"b is ill-conditioned: errors may reach {spectrum.tol:.1e} of the largest "
+                "eigenvalue, and as much in the eigenvectors' orthogonality"
+            )
+            warnings.warn(message, LinAlgWarning, stacklevel=3)
         columns = request.subset.pick(spectrum.values)
         w = spectrum.values[columns]
         if not request.want_vectors:

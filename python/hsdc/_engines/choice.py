@@ -1,109 +1,160 @@
-"""The choice among the engines, by their costs."""
+"""The choice among the engines: first what accuracy asks for, and then the least cost."""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgWarning
+from scipy.linalg import LinAlgError, LinAlgWarning
 
 from hsdc._base.arrays import EPS
+from hsdc._base.blas import claim_buffers
+from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import available_memory, fits, format_bytes
 from hsdc._engines import lapack, subset
+from hsdc._engines.costs import rates
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.problem import Part, Problem, check_tol
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
 
-#: On a graded matrix, right low eigenvalues are worth this factor of time, and these seconds.
+#: On a graded matrix, right low eigenvalues are worth this factor of time.
 _WORTH_FACTOR = 20
-_WORTH_SECONDS = 1
 #: Beyond this spread of the rows' sizes, they are worth any time.
 _STEEP = 1e5
 
 #: Up to this order, LAPACK finds all eigenpairs before the subset engine has found a few.
 _TINY = 200
 
+#: A component with this share of the rows chooses the engine for all.
+_DOMINANT_SHARE = 0.9
+#: Components go to engines of their own if that takes less than this share of the time.
+_APART_SHARE = 0.8
 
-def solve(problem: Problem, request: Request) -> tuple[str, Spectrum]:
-    """The engine that succeeded, and its result. Only "auto" goes on to another after a failure."""
+
+class Solved(NamedTuple):
+    """The engine that succeeded, and its result."""
+
+    method: str
+    spectrum: Spectrum
+
+
+def solve(problem: Problem, request: Request) -> Solved:
+    """Solves by the engine that the request names. Only "auto" goes on after a failure.
+
+    Where the subset engine applies, "auto" takes up to three steps:
+
+    1. A small subset is promised its relative accuracy, whatever that costs.
+    2. Any other request, or one for which that failed, goes to the engine of least cost.
+    3. If that engine refuses B, B may still be semidefinite, which the subset engine takes.
+    """
+    claim_buffers()
     if not (request.is_auto and problem.matrix.has_entries and subset.can_solve(problem)):
         return _solve_by_cost(problem, request)
     failure = None
     try:
         if solved := _solve_if_small(problem, request):
-            check_tol(solved[1].tol, request)
             return solved
-    except (np.linalg.LinAlgError, MemoryError) as error:
+    except (LinAlgError, MemoryError) as error:
         failure = str(error)
     try:
         solved = _solve_by_cost(problem, request)
-    except np.linalg.LinAlgError as error:
-        is_refused = "not positive definite" in str(error)
-        if not (is_refused and (spectrum := subset.solve_if_singular(problem, request))):
-            raise
-        check_tol(spectrum.tol, request)
-        return "subset", spectrum
+    except NotDefiniteError:
+        if spectrum := subset.solve_if_singular(problem, request):
+            return _checked("subset", spectrum, request)
+        raise
     if failure:
         message = f"small eigenvalues are accurate only relative to the largest, since {failure}"
         warnings.warn(message, LinAlgWarning, stacklevel=4)
     return solved
 
 
-def _solve_if_small(problem: Problem, request: Request) -> tuple[str, Spectrum] | None:
-    """A small subset is promised its relative accuracy, so the costs do not decide."""
-    n = problem.a.shape[0]
+def _by_time(cost: Cost) -> tuple[float, ...]:
+    return cost.is_last_resort, cost.seconds
+
+
+def _by_time_and_accuracy(spread: float, cost: Cost) -> tuple[float, ...]:
+    if not cost.is_normwise:
+        return cost.is_last_resort, False, cost.seconds
+    seconds = _WORTH_FACTOR * cost.seconds + rates.WORTH_OF_LOW_EIGENVALUES
+    return cost.is_last_resort, spread > _STEEP, seconds
+
+
+def cheapest(
+    costs: dict[str, Cost], rank: Callable[[Cost], tuple[float, ...]] = _by_time
+) -> str | None:
+    """The first of least `rank` among those that can run.
+
+    A lower bound in `costs` is replaced by its refinement only while it leads.
+    """
+    while usable := _usable(costs):
+        leader = min(usable, key=lambda name: rank(costs[name]))
+        if (refine := costs[leader].refine) is None:
+            return leader
+        costs[leader] = refine()
+    return None
+
+
+def _solve_if_small(problem: Problem, request: Request) -> Solved | None:
     if not subset.accepts(problem, request):
         return None
-    if n <= _TINY and not (problem.pair or request.subset.is_by_value):
+    if problem.a.shape[0] <= _TINY and not (problem.pair or request.subset.is_by_value):
         full = lapack.solve(problem, request)
-        wanted = np.abs(full.values[request.subset.pick(full.values)])
-        norm = np.abs(full.values[np.isfinite(full.values)]).max(initial=0)
-        error = 16 * EPS * max(norm, problem.a.magnitude)
-        if error <= subset.DIGITS * wanted.min():
-            return "lapack", full
+        if _has_promised_digits(full, problem, request):
+            return _checked("lapack", full, request)
     spectrum = subset.solve_if_small(problem, request)
-    return None if spectrum is None else ("subset", spectrum)
+    return None if spectrum is None else _checked("subset", spectrum, request)
 
 
-def _solve_by_cost(problem: Problem, request: Request) -> tuple[str, Spectrum]:
+def _has_promised_digits(full: Spectrum, problem: Problem, request: Request) -> bool:
+    """Whether errors that go with the norm are small beside every wanted eigenvalue."""
+    wanted = np.abs(full.values[request.subset.pick(full.values)])
+    norm = np.abs(full.values[np.isfinite(full.values)]).max(initial=0)
+    return bool(16 * EPS * max(norm, problem.a.magnitude) <= subset.DIGITS * wanted.min())
+
+
+def _solve_by_cost(problem: Problem, request: Request) -> Solved:
     costs = _costs(problem, request)
     best = _best(problem, costs)
-    if request.is_auto and _has_rival_parts(problem):
-        mixed = problem.cost_by_parts(_least_cost, request)
-        if _can_run(mixed) and (best is None or mixed.seconds < 0.8 * costs[best].seconds):
-            return _solve_apart(problem, request)
+    if request.is_auto and _is_faster_apart(problem, request, costs[best] if best else None):
+        return _solve_apart(problem, request)
     if best is None:
         raise MemoryError(_shortage(problem, costs))
     while True:
         try:
             spectrum = ENGINES[best].solve(problem, request)
-        except np.linalg.LinAlgError as error:
+        except NotDefiniteError:
+            raise  # The next engine would refuse it too.
+        except LinAlgError:
             del costs[best]
-            if "not positive definite" in str(error) or (best := _best(problem, costs)) is None:
+            if (best := _best(problem, costs)) is None:
                 raise
         else:
-            check_tol(spectrum.tol, request)
-            return best, spectrum
+            return _checked(best, spectrum, request)
 
 
-def shortfall(spectrum: Spectrum) -> str:
-    """The warning for a result that is worse than callers expect."""
-    return (
-        f"b is ill-conditioned: errors may reach {spectrum.tol:.1e} of the largest eigenvalue, "
-        "and as much in the eigenvectors' orthogonality"
-    )
+def _best(problem: Problem, costs: dict[str, Cost]) -> str | None:
+    """The fastest engine, unless it would lose low eigenvalues that another finds soon enough."""
+    best = cheapest(costs)
+    if best and costs[best].is_normwise and len(_usable(costs)) > 1 and problem.spread > 1:
+        return cheapest(costs, partial(_by_time_and_accuracy, problem.spread))
+    return best
 
 
-def _has_rival_parts(problem: Problem) -> bool:
-    """Whether there are components, and none so large that it would choose for all."""
-    if problem.pair:
+def _is_faster_apart(problem: Problem, request: Request, together: Cost | None) -> bool:
+    """Whether the components gain by engines of their own."""
+    n = problem.a.shape[0]
+    if problem.pair or max(part.shape[0] for part in problem.parts) >= _DOMINANT_SHARE * n:
         return False
-    return max(part.shape[0] for part in problem.parts) < 0.9 * problem.a.shape[0]
+    apart = problem.cost_by_parts(_least_cost, request)
+    return _can_run(apart) and (together is None or apart.seconds < _APART_SHARE * together.seconds)
 
 
-def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
+def _solve_apart(problem: Problem, request: Request) -> Solved:
     """Each component by the engine that suits it. The largest one's is named."""
     used: list[tuple[int, str]] = []
 
@@ -113,7 +164,7 @@ def _solve_apart(problem: Problem, request: Request) -> tuple[str, Spectrum]:
         return spectrum
 
     spectrum = problem.solve_by_parts(solve_part, request)
-    return max(used)[1], spectrum
+    return Solved(max(used)[1], spectrum)
 
 
 def _least_cost(part: Matrix, request: Request) -> Cost:
@@ -130,26 +181,13 @@ def _can_run(cost: Cost) -> bool:
     return not cost.obstacle and fits(cost.memory)
 
 
-def _best(problem: Problem, costs: dict[str, Cost]) -> str | None:
-    """The fastest engine that can run and suits the problem. It refines `costs` as it needs to."""
-    spread = 1.0
+def _usable(costs: dict[str, Cost]) -> list[str]:
+    return [name for name, cost in costs.items() if _can_run(cost)]
 
-    def rank(name: str) -> tuple[bool, bool, float]:
-        cost = costs[name]
-        if spread > 1 and cost.is_normwise:
-            seconds = _WORTH_FACTOR * cost.seconds + _WORTH_SECONDS
-            return cost.is_last_resort, spread > _STEEP, seconds
-        return cost.is_last_resort, False, cost.seconds
 
-    while usable := [name for name, cost in costs.items() if _can_run(cost)]:
-        name = min(usable, key=rank)
-        if refine := costs[name].refine:
-            costs[name] = refine()
-        elif len(usable) > 1 and costs[name].is_normwise and spread < problem.spread:
-            spread = problem.spread
-        else:
-            return name
-    return None
+def _checked(method: str, spectrum: Spectrum, request: Request) -> Solved:
+    check_tol(spectrum.tol, request)
+    return Solved(method, spectrum)
 
 
 def _candidates(problem: Problem, request: Request) -> list[str]:

@@ -12,7 +12,8 @@ from hsdc._base.arrays import EPS, Array, exponent_of, times_power_of_two
 from hsdc._base.originals import eig_banded, eigh, eigh_tridiagonal
 from hsdc._base.runtime import blas_threads
 from hsdc._core import NumericalError
-from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum, arithmetic, evd_seconds
+from hsdc._engines.costs import lapack as model
+from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
 from hsdc._engines.problem import Problem, check_scale
 from hsdc._engines.reduction import for_type
 from hsdc._engines.request import Request, Subset
@@ -28,8 +29,6 @@ TAKES = "any matrix or pair"
 #: Bisection beats a full solve for up to this share of a tridiagonal matrix's eigenvalues.
 _BISECTION_SHARE = 0.05
 
-_LARGEST_WORKSPACE = 2**31 - 1
-
 
 def smallest_tol(options: None) -> float:
     return ROUNDING_LEVEL
@@ -41,9 +40,8 @@ def accepts(problem: Problem, request: Request) -> bool:
 
 def cost(problem: Problem, request: Request) -> Cost:
     if pair := _dense_pair(problem):
-        n, item = pair.shape[0], pair.dtype.itemsize
-        one, extra = _dense_cost(n, item, False, request), 2 * item * n * n
-        return replace(one, seconds=1.4 * one.seconds, memory=one.memory + extra, is_normwise=True)
+        whole = model.dense_pair(pair.shape[0], pair.dtype.itemsize, request)
+        return replace(whole, is_normwise=True)
     return replace(problem.cost_by_parts(_cost, request), is_normwise=True)
 
 
@@ -110,27 +108,10 @@ def _orthonormal(vectors: Array, b: Matrix | None = None, rounding: float = 0) -
 def _cost(a: Matrix, request: Request) -> Cost:
     n, b, item = a.shape[0], a.bandwidth, a.dtype.itemsize
     if _uses_bisection(a, request.subset):
-        k = _subset_size(a, request.subset)
-        if not request.want_vectors:
-            return Cost(3.5e-7 * n * k, 100 * n)
-        return Cost(n * k * (4.5e-7 + 2e-9 * k), 8 * n * (4 * k + 12), 8 * n * k)
+        return model.bisection(n, _subset_size(a, request.subset), request.want_vectors)
     if b is not None and not request.want_vectors:
-        reduction = 0 if b <= 1 else arithmetic(item) * (6e-9 + 7e-10 * b)
-        return Cost(n * n * (2e-8 + reduction), 3 * item * (b + 1) * n)
-    return _dense_cost(n, item, _is_real_tridiagonal(a), request)
-
-
-def _dense_cost(n: int, item: int, is_tridiagonal: bool, request: Request) -> Cost:
-    if not request.want_vectors:
-        return Cost(arithmetic(item) * 5e-11 * n**3 + 4e-8 * n * n, 2 * item * n * n)
-    if is_tridiagonal:
-        seconds, squares = 1.2e-11 * n**3 + 3.5e-8 * n * n + 2e-4, 1
-    else:
-        seconds, squares = evd_seconds(n, item), 2
-    too_large = squares * n * n + 6 * n >= _LARGEST_WORKSPACE
-    obstacle = "its workspace exceeds LAPACK's 32-bit integers" if too_large else ""
-    columns = min(request.subset.end, n) - request.subset.first
-    return Cost(seconds, (squares + 1) * item * n * n, item * n * columns, obstacle)
+        return model.band_values(n, b, item)
+    return model.dense(n, item, _is_real_tridiagonal(a), request)
 
 
 def _solve(a: Matrix, request: Request) -> Spectrum:

@@ -16,7 +16,7 @@ ROUNDING_LEVEL = 1e-13
 
 @dataclass(frozen=True)
 class Cost:
-    """Times are fitted to ``python -m bench auto`` on two cores, and only their ratios matter."""
+    """What a model in `costs` expects of a solve."""
 
     seconds: float
     #: Bytes at the peak, and those of them that the result keeps.
@@ -47,13 +47,3 @@ class Spectrum:
     coordinates: Coordinates = _IDENTITY
     #: The errors that the engine vouches for, in the sense of ``tol``.
     tol: float = ROUNDING_LEVEL
-
-
-def evd_seconds(n: float, itemsize: int) -> float:
-    """LAPACK's time for all eigenpairs of a dense matrix, which every engine pays on its leaves."""
-    return arithmetic(itemsize) * (8e-11 * n**3 + 8e-8 * n * n)
-
-
-def arithmetic(itemsize: int) -> int:
-    """The time of an operation on real or complex numbers, relative to real ones."""
-    return 3 if itemsize == 16 else 1

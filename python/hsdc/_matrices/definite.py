@@ -11,15 +11,15 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 from hsdc._base.arrays import Array, estimate_norm
-from hsdc._core import NumericalError
+from hsdc._base.errors import NotDefiniteError
 from hsdc._matrices.protocol import Matrix
 
 #: Up to this bandwidth, a band is factored as such and not as a sparse matrix.
 _NARROW = 64
 
 
-def not_definite(row: int, fault: str = "a pivot that is not positive") -> NumericalError:
-    return NumericalError(f"b is not positive definite: row {row} has {fault}")
+def not_definite(row: int, fault: str = "a pivot that is not positive") -> NotDefiniteError:
+    return NotDefiniteError(f"b is not positive definite: row {row} has {fault}")
 
 
 def cholesky(b: Matrix, banded: bool, order: Array | None = None) -> Array:
@@ -40,7 +40,7 @@ def inverse_norm(b: Matrix) -> float:
             return float(1 / margin)
     try:
         solve = _solver(b)
-    except (NumericalError, RuntimeError):
+    except (NotDefiniteError, RuntimeError):
         return math.inf
     return estimate_norm(solve, solve, b.shape[0])
 

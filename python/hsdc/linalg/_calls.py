@@ -12,21 +12,17 @@ import numpy as np
 
 from hsdc._base import originals
 from hsdc._base.arrays import Array, as_integer, check_choice, check_square
+from hsdc._engines.costs import drivers as model
+from hsdc._engines.costs import rates
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import DEFAULT_TOL, Subset
 from hsdc._matrices.band import Band
 from hsdc._matrices.inputs import as_matrix
 from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal
-from hsdc.linalg import _baseline
 from hsdc.linalg._race import Job
 
 #: Drivers that are named for what they alone give, such as the tiny entries of eigenvectors.
 _RUN_AS_NAMED = ("stev", "stebz", "stemr", "ev", "gv")
-
-#: SciPy keeps a call that is so short that reading it and asking the engines would show: for a
-#: band, seconds and seconds for each row; for an array, which must be scanned and ordered, seconds.
-_BAND_LOOK = 8e-3, 6e-6
-_ARRAY_LOOK = 0.2
 
 #: An array is scanned if so many of its rows, evenly spread, have at most this share of nonzeros.
 _SAMPLE_ROWS = 16
@@ -52,11 +48,11 @@ def banded(
     block = float(n) if rows > 1 else 1.0
     if rows == 2:
         d, e = (a_band[0], a_band[1, :-1]) if lower else (a_band[1], a_band[0, 1:])
-        block = _baseline.block_size(d, e)
+        block = model.block_size(d, e)
     width, counts, vectors = min(rows, n) - 1, _counts(subset, n), not eigvals_only
     if width == 1 and subset.is_by_value and a_band.dtype.kind != "c":
         counts = _counts_by_bisection(d, e, subset)
-    seconds = partial(_baseline.banded, n, width, block, _item(a_band), subset.is_all(n), vectors)
+    seconds = partial(model.banded, n, width, block, _item(a_band), subset.is_all(n), vectors)
     # SciPy also refuses a NaN in the unused corner.
     if _is_short(seconds(counts[0]), n) or not np.isfinite(a_band).all():
         return None
@@ -83,8 +79,8 @@ def tridiagonal(
     if lapack_driver in _RUN_AS_NAMED or tol != 0 or len(e) != n - 1 or _item(d, e) == 16:
         return None
     counts = _counts_by_bisection(d, e, subset) if subset.is_by_value else _counts(subset, n)
-    block = _baseline.block_size(d, e)
-    seconds = partial(_baseline.tridiagonal, n, block, subset.is_all(n), vectors)
+    block = model.block_size(d, e)
+    seconds = partial(model.tridiagonal, n, block, subset.is_all(n), vectors)
     if _is_short(seconds(counts[0]), n):
         return None
     return Job(Problem(Band(bands_from_tridiagonal(d, e))), subset, vectors, counts, seconds)
@@ -106,8 +102,8 @@ def dense(
     arrays = [a] if b is None else [a, b]
     subset = _subset(subset_by_index, subset_by_value, n)
     counts = _counts(subset, n)
-    seconds = partial(_baseline.dense, n, _item(*arrays), b is not None, vectors)
-    if seconds(counts[0]) < _ARRAY_LOOK or driver in _RUN_AS_NAMED:
+    seconds = partial(model.dense, n, _item(*arrays), b is not None, vectors)
+    if seconds(counts[0]) < rates.LOOK_AT_ARRAY or driver in _RUN_AS_NAMED:
         return None
     if not all(array.shape == a.shape and _looks_sparse(array) for array in arrays):
         return None
@@ -161,7 +157,7 @@ def _item(*arrays: Array) -> int:
 
 
 def _is_short(seconds: float, n: int) -> bool:
-    return seconds < _BAND_LOOK[0] + _BAND_LOOK[1] * n
+    return seconds < rates.LOOK_AT_BAND + rates.LOOK_AT_ROW * n
 
 
 def _looks_sparse(a: Array) -> bool:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hsdc import _core
+from hsdc._engines.costs import sdc as model
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import Request
 from hsdc._engines.sdc.driver import spectrum_of
-from hsdc._engines.sdc.estimate import cost_of
 from hsdc._engines.sdc.options import SDCOptions
+from hsdc._matrices.protocol import Matrix
 
 OPTIONS = SDCOptions
 TAKES = "any matrix or pair"
@@ -31,6 +32,12 @@ def cost(problem: Problem, request: Request) -> Cost:
     """It is less accurate than the others, so it competes only at a tolerance from the caller."""
     estimate = problem.cost_by_parts(cost_of, request)
     return replace(estimate, is_normwise=True, is_last_resort=not request.tol_given)
+
+
+def cost_of(a: Matrix, request: Request) -> Cost:
+    options = request.options or SDCOptions()
+    on_chains = options.basis == "rotated" and options.sign != "cholesky"
+    return model.of_matrix(a, request, on_chains, options.leaf_size, options.n_stop)
 
 
 def solve(problem: Problem, request: Request) -> Spectrum:

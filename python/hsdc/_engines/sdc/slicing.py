@@ -8,7 +8,7 @@ import numpy as np
 
 from hsdc import _core
 from hsdc._base.runtime import require_memory, team
-from hsdc._engines.sdc.estimate import projector_rank
+from hsdc._engines.costs.sdc import projector_rank
 from hsdc._matrices.band import Band
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.matrix import HODLRMatrix

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from hsdc._base.errors import SingularMassError
 from hsdc._base.runtime import blas_threads
-from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum, arithmetic
+from hsdc._engines.costs import subset as model
+from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import Request
 from hsdc._engines.subset import driver
@@ -86,9 +87,9 @@ def solve_if_singular(problem: Problem, request: Request) -> Spectrum | None:
     with _threads(problem, request.workers):
         try:
             run = Driver(problem, request)
-        except np.linalg.LinAlgError as error:
-            if "singular" in str(error):
-                raise
+        except SingularMassError:
+            raise
+        except np.linalg.LinAlgError:
             return None
         return run.spectrum() if run.has_singular_mass else None
 
@@ -114,31 +115,4 @@ def _threads(problem: Problem, workers: int) -> Iterator[None]:
 
 
 def _cost(problem: Problem, request: Request, size: int) -> Cost:
-    n, item, subset = problem.a.shape[0], problem.matrix.dtype.itemsize, request.subset
-    entries, factoring = _factorisation(problem)
-    is_inside = min(subset.first, n - subset.end) > _FEW
-    factorisations = 3 + size / BATCH + 8 * is_inside
-    basis = min(3 * min(size, BATCH) + 100, n)
-    solves = 4 * size + 40
-    if not (problem.a.has_entries or problem.pair) and subset.end == n and size <= _FEW_OF_MANY:
-        factorisations = 0  # Products alone usually find the top of a HODLR matrix.
-    seconds = factorisations * factoring + solves * (1.5e-9 * entries + 1e-4)
-    seconds += solves * n * (basis + size) * 1.5e-10
-    kept = item * n * size
-    memory = 2.5 * (item + 4) * entries + item * n * basis + 6 * kept
-    return Cost(3e-3 + arithmetic(item) * seconds, memory, kept * request.want_vectors)
-
-
-def _factorisation(problem: Problem) -> tuple[float, float]:
-    """The entries of its factors, and its seconds. A mesh is taken to be planar."""
-    n = problem.a.shape[0]
-    matrices = [problem.a, problem.pair.b] if problem.pair else [problem.a]
-    if _is_dense(problem):
-        return n * n, 1.5e-11 * n**3 + 2e-8 * n * n
-    if not problem.matrix.has_entries:
-        rank = sum(32 if m.rank is None else m.rank for m in matrices)
-        entries = n * min(128 + 2 * rank * math.log2(n / 128 + 1), n)
-        return entries, entries * (1e-7 + 3e-9 * rank)
-    width = max(m.bandwidth or 0 for m in matrices)
-    entries = min(n * (2 * width + 1), 0.6 * math.log2(n) * max(m.nonzeros for m in matrices))
-    return entries, 5e-7 * n + entries * (3e-8 + 5e-10 * entries / n)
+    return model.of_size(problem, request, size, BATCH, _is_dense(problem))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hsdc._base.arrays import Array, times_power_of_two
+from hsdc._base.errors import SingularMassError
 from hsdc._core import NumericalError
 from hsdc._engines.outcome import ROUNDING_LEVEL, Spectrum
 from hsdc._engines.problem import Problem, check_scale
@@ -67,7 +68,7 @@ class Driver:
             f"; ask for at most those, with subset_by_index within (0, {finite - 1}), "
             "subset_by_value or subset_near"
         )
-        raise NumericalError(
+        raise SingularMassError(
             f"b is not positive definite but singular, and only {finite} of the {n} eigenvalues "
             f"are finite{advice if finite else ''}"
         )

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from hsdc._base.arrays import Array, times_power_of_two
+from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import team
 from hsdc._core import NumericalError
 from hsdc._engines.subset import inertia
@@ -49,7 +50,7 @@ class HierarchicalPencil(Pencil):
             try:
                 self._r = self._m.cholesky()
             except NumericalError:
-                raise NumericalError("b is not positive definite") from None
+                raise NotDefiniteError("b is not positive definite") from None
 
     @property
     def is_standard(self) -> bool:

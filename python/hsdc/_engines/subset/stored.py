@@ -10,7 +10,7 @@ import scipy.sparse
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import EPS, Array, exponent_of, largest_entry, times_power_of_two
-from hsdc._core import NumericalError
+from hsdc._base.errors import NotDefiniteError, SingularMassError
 from hsdc._engines.subset import inertia
 from hsdc._engines.subset.exact import ExactProduct, entries_of, scaled, with_entries
 from hsdc._engines.subset.pencil import Pencil, Shifted
@@ -78,7 +78,7 @@ class StoredPencil(Pencil):
             rows = _largest_in_rows(self._k)
             if not (rows > 0)[~has_mass].all():
                 row = np.argmax(~has_mass & (rows == 0))
-                raise NumericalError(
+                raise SingularMassError(
                     f"b is not positive definite but singular, and row {row} of a is zero too"
                 )
             size = np.abs(self._k.diagonal()[has_mass]).max(initial=0) or 1.0
@@ -152,7 +152,7 @@ class StoredPencil(Pencil):
             found = inertia.factor(_shifted(m, None, shift))
             if found and found[0] == 0:  # Without a negative pivot, elimination is stable.
                 return shift > 0
-        raise NumericalError("b is not positive definite, nor semidefinite")
+        raise NotDefiniteError("b is not positive definite, nor semidefinite")
 
     def stiffness(self, x: Array) -> Array:
         return np.asarray(self._k @ x)
@@ -249,8 +249,8 @@ def _row_sizes(k: Any) -> Array:
     return np.asarray(np.maximum(sizes, floor))
 
 
-def _singular_pencil() -> NumericalError:
-    return NumericalError(
+def _singular_pencil() -> SingularMassError:
+    return SingularMassError(
         "b is not positive definite, and a − λ b is singular for every λ: a and b must not "
         "share a null vector"
     )

@@ -1,36 +1,39 @@
-"""The time and memory of the secular engine, if nothing deflates."""
+"""The time and memory of the secular engine, if nothing deflates.
+
+A `leaf` of 0 stands for the default size. `full` is the bandwidth of a band that is cut in halves,
+and None for a mesh.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from hsdc import _core
+from hsdc._engines.costs import rates
 from hsdc._engines.outcome import Cost
 from hsdc._engines.problem import Problem
 from hsdc._engines.request import Request
-from hsdc._engines.secular.dissection import full_bandwidth
-from hsdc._engines.secular.options import leaf_size
 from hsdc._matrices.protocol import Matrix
 
-#: Seconds for one entry to go through one update.
-_CARRY = 6e-9
 #: The weak terms of a low-rank block deflate, which leaves about this share of the work.
 _ACTIVE_SHARE = 0.25
+#: A mesh's separators shrink down the tree, so in forming Q its largest counts for this share.
+_MESH_SHARE = 0.7
 
 
-def before_tree(problem: Problem, request: Request, from_tree: Callable[[], Cost]) -> Cost:
+def before_tree(problem: Problem, request: Request, full: int | None, leaf: int) -> Cost:
     """A bound from the band itself if it is full, and otherwise from one with as many entries."""
     a, b, _ = problem.stored_form
-    n, full = a.shape[0], full_bandwidth(a, b)
+    n = a.shape[0]
     width = max(a.nonzeros // max(2 * n, 1), 1) if full is None else full
-    bound = of_tree(
-        _band_work(n, width, (2 if b is None else 4) * width, request), problem, request
-    )
-    if full is None:
-        return Cost(bound.seconds + 2e-3 + 4e-6 * n, 0, refine=from_tree)
-    return replace(bound, refine=from_tree)
+    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, leaf), problem, request)
+    return Cost(bound.seconds + tree_seconds(n), 0) if full is None else bound
+
+
+def tree_seconds(n: int) -> float:
+    """For the separator tree of a mesh."""
+    return rates.TREE_CALL + rates.TREE_ROW * n
 
 
 def of_tree(work: _core.Workload, problem: Problem, request: Request) -> Cost:
@@ -44,19 +47,32 @@ def of_tree(work: _core.Workload, problem: Problem, request: Request) -> Cost:
     )
 
 
-def of_hodlr(a: Matrix, request: Request) -> Cost:
+def of_hodlr(a: Matrix, request: Request, leaf: int) -> Cost:
     n = a.shape[0]
     rank = min(n // 4 if a.rank is None else a.rank, n)
-    work = _band_work(n, rank, 3 * rank, request)
+    work = _band_work(n, rank, 3 * rank, leaf)
     cost = _cost(work, n, a.dtype.itemsize, False, request)
     copies = 3 * a.dtype.itemsize * n * min(n, 256 + 2 * rank * math.log2(n + 2))
-    seconds = _ACTIVE_SHARE * cost.seconds + 3e-9 * copies
+    seconds = _ACTIVE_SHARE * cost.seconds + rates.SECULAR_COPY * copies
     return replace(cost, seconds=seconds, memory=cost.memory + copies)
 
 
-def _band_work(n: int, width: int, outer: int, request: Request) -> _core.Workload:
+def forming_seconds(problem: Problem, request: Request, columns: int, separator: float) -> float:
+    """On one core, from the factors to so many dense columns. A band's `separator` is its width."""
+    n, reals = problem.matrix.shape[0], problem.matrix.dtype.itemsize // 8
+    # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.
+    passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 3, 1)
+    return reals * n * columns * (rates.FORM_WRITE + rates.FORM_UPDATE * separator * passes)
+
+
+def typical_separator(work: _core.Workload) -> float:
+    """The width of a band whose Q takes as long to form as this mesh's."""
+    return max(_MESH_SHARE * work.separator, 1)
+
+
+def _band_work(n: int, width: int, outer: int, leaf: int) -> _core.Workload:
     """Of halving n rows by separators of `width` rows, with `outer` rows carried past each."""
-    leaf = max(leaf_size(request) or _core.secular_leaf_size(width), 2 * width + 1)
+    leaf = max(leaf or _core.secular_leaf_size(width), 2 * width + 1)
     levels = math.ceil(math.log2(max((n + width) / (leaf + width), 1)))
     size = (n + width) / 2**levels - width
     roots = float(n * levels * width)
@@ -71,4 +87,5 @@ def _cost(work: _core.Workload, n: int, item: int, is_pair: bool, request: Reque
     kept = root * work.roots + item * work.squares + 16 * n if request.want_vectors else 0
     panels = 16 * min(reals * work.front, 96 * n * request.workers)
     scratch = 2 * item * work.front + panels + 250 * n
-    return Cost(1e-3 + _CARRY * reals * work.time, kept + scratch, kept)
+    seconds = rates.SECULAR_CALL + rates.SECULAR_CARRY * reals * work.time
+    return Cost(seconds, kept + scratch, kept)

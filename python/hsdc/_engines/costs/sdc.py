@@ -9,27 +9,30 @@ import math
 
 from hsdc import _core
 from hsdc._base.executors import executor_size
-from hsdc._engines.outcome import Cost, arithmetic, evd_seconds
+from hsdc._engines.costs import rates
+from hsdc._engines.costs.lapack import arithmetic, evd_seconds
+from hsdc._engines.outcome import Cost
 from hsdc._engines.request import Request, Subset
-from hsdc._engines.sdc.options import SDCOptions
 from hsdc._matrices.protocol import Matrix
 
 #: The bandwidth that stands in for a dense array, whose ranks are unknown.
 _DENSE_WIDTH = 4
 
 
-def cost_of(a: Matrix, request: Request) -> Cost:
+def of_matrix(
+    a: Matrix, request: Request, on_chains: bool, leaf_size: int | None, n_stop: int | None
+) -> Cost:
+    """The sizes are those of `SDCOptions`. The steps work on chains, or else in HODLR form."""
     n, item, width = a.shape[0], a.dtype.itemsize, _equivalent_bandwidth(a)
-    options = request.options or SDCOptions()
     leaf, stop = _core.typical_sdc_sizes(round(width))
-    stop = options.n_stop or stop
+    stop = n_stop or stop
     levels, rows = _levels(n, request.subset, stop) if width else ([], n)
     dense = min(stop, rows)  # the order of the blocks that are left to LAPACK
 
-    if options.basis == "rotated" and options.sign != "cholesky":
-        steps = [_step_on_chains(size, width, options.leaf_size) for _, size in levels]
+    if on_chains:
+        steps = [_step_on_chains(size, width, leaf_size) for _, size in levels]
     else:
-        steps = [_step_on_hodlr(size, width, options.leaf_size or leaf) for _, size in levels]
+        steps = [_step_on_hodlr(size, width, leaf_size or leaf) for _, size in levels]
     speedup = max(executor_size(request.executor) / request.workers, 1) if request.executor else 1
     divides, entries = 0.0, float(rows * dense)
     for (count, size), step in zip(levels, steps, strict=True):
@@ -42,7 +45,7 @@ def cost_of(a: Matrix, request: Request) -> Cost:
     scratch *= min(0.75 + 0.26 * math.log2(request.workers), 2.1)
     # The scratch peaks in the first steps, when little of Q exists.
     peak = max(kept, scratch) + 0.3 * min(kept, scratch) + 3 * item * dense**2
-    return Cost(1e-3 + arithmetic(item) * divides + leaves, peak, kept)
+    return Cost(rates.SDC_CALL + arithmetic(item) * divides + leaves, peak, kept)
 
 
 def projector_rank(bandwidth: float) -> float:
@@ -81,14 +84,15 @@ def _step_on_chains(size: float, width: float, leaf: int | None) -> Cost:
     rank = min(projector_rank(width) + 5 * max(math.log2(size) - 10, 0), size / 3)
     link = min(leaf or 1.25 * rank, size)
     kept = link + 2 * rank + rank**2 / link
-    return Cost(1.5e-5 + 6e-9 * rank**2, 5 * kept, kept)
+    return Cost(rates.SDC_CHAIN_ROW + rates.SDC_CHAIN_RANK * rank**2, 5 * kept, kept)
 
 
 def _step_on_hodlr(size: float, width: float, leaf: int) -> Cost:
     """The same where a row crosses a leaf, and a low-rank block on each level."""
     rank, levels = projector_rank(width), range(1, _halvings(size, leaf) + 1)
     entries = min(leaf, size) + sum(min(rank, size / 2**level) for level in levels)
-    return Cost(4e-9 * (rank + 30) * entries, 8 * entries + 300 * width, 1.4 * entries)
+    seconds = rates.SDC_HODLR * (rank + 30) * entries
+    return Cost(seconds, 8 * entries + 300 * width, 1.4 * entries)
 
 
 def _halvings(size: float, limit: int) -> int:
