@@ -1,5 +1,6 @@
 """OpenBLAS's buffers under a memory limit. Without one that it needs, it hangs or exits."""
 
+import os
 import subprocess
 import sys
 import textwrap
@@ -17,10 +18,11 @@ pytestmark = pytest.mark.skipif(
 )
 
 PRELUDE = """
-import ctypes, resource, threading
+import ctypes, os, resource, signal
 import numpy as np, psutil, scipy.linalg, hsdc
 from hsdc._base.runtime import blas_threads, team
 
+signal.alarm(100)  # It must not outlive a test run that is killed.
 openblas = ctypes.CDLL(scipy.linalg.cython_blas.__file__)
 openblas.blas_memory_alloc.restype = ctypes.c_void_p
 
@@ -37,7 +39,8 @@ def enter_blas(threads):
 
 def output_of(script):
     command = [sys.executable, "-c", PRELUDE + textwrap.dedent(script)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}  # so that there is a pool
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, env=environment)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
 
@@ -74,13 +77,24 @@ def test_the_threads_of_concurrent_teams_find_their_buffers_when_memory_runs_out
 
 def test_threads_that_join_the_pool_of_openblas_leave_a_team_its_buffers():
     script = """
-        a, threads = np.ones((900, 900), order="F"), psutil.cpu_count() + 2
+        a = np.ones((900, 900), order="F")
         with team(3):
             pass
-        with blas_threads(threads):
+        with blas_threads(4):
             leave(24)
             scipy.linalg.blas.dgemm(1, a, a)
         with team(3):
+            enter_blas(3)
+    """
+    assert output_of(script) == "entered\n"
+
+
+def test_a_team_after_a_fork_does_not_count_on_the_buffers_of_the_stopped_pool():
+    script = """
+        if os.fork() == 0:  # It stops the pool in both processes.
+            os._exit(0)
+        with team(3):
+            leave(8)
             enter_blas(3)
     """
     assert output_of(script) == "entered\n"

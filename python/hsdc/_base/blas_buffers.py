@@ -42,7 +42,7 @@ class Table:
     """The buffers of one OpenBLAS."""
 
     def __init__(self, library: Any, config: str, size: int) -> None:
-        symbols = library.dynlib
+        self._symbols = symbols = library.dynlib
         self._borrow = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(
             ("blas_memory_alloc", symbols)
         )
@@ -65,10 +65,18 @@ class Table:
             others = min(self._borrowers(running), places)
             buffers = [self._size] * (max(wanted - self._claimed, 0) + others)
             _require(buffers + [_STACK] * (pool - self._pool))
+            count = min(wanted, places - others)
             with ExitStack() as held:
-                for _ in range(count := min(wanted, places - others)):
+                for _ in range(count + self._returned_by_pool()):
                     held.callback(self._give_back, self._borrow(0))
             self._claimed, self._pool = max(self._claimed, count), pool
+
+    def _returned_by_pool(self) -> int:
+        """A fork stops the pool. Its buffers look free, until it starts again and takes them."""
+        if not hasattr(self._symbols, "blas_server_avail"):
+            return 0
+        is_running = ctypes.c_int.in_dll(self._symbols, "blas_server_avail").value
+        return 0 if is_running else self._first_pool
 
     def _borrowers(self, demand: Demand) -> int:
         return demand.workers if self._serves_teams else demand.callers
