@@ -24,7 +24,7 @@ from hsdc._base.runtime import blas_threads
 from hsdc._engines import secular
 from hsdc._engines.costs import drivers, rates
 from hsdc._engines.costs.secular import tree_seconds
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._engines.secular.dissection import dissect
@@ -76,9 +76,9 @@ def _solid(side: int) -> Any:
     return sp.kronsum(sp.kronsum(x, y), z, format="csr")
 
 
-def _problem(*matrices: Any) -> Problem:
+def _problem(*matrices: Any) -> Pencil:
     a, *b = (as_matrix(matrix, "a", True, DEFAULT_TOL) for matrix in matrices)
-    return Problem(a, b[0] if b else None)
+    return Pencil(a, b[0] if b else None)
 
 
 def _request(
@@ -97,16 +97,16 @@ def _engine(
     method: str, kind: str, *matrices: Any, k: int = 0, vectors: bool = True, options: Any = None
 ) -> Case:
     """What the choice prepares in the problem is not timed, since it is spent by then."""
-    problem, request = _problem(*matrices), _request(method, k, vectors, options)
+    pencil, request = _problem(*matrices), _request(method, k, vectors, options)
 
     def predict() -> float:
-        cost = ENGINES[method].cost(problem, request)
+        cost = ENGINES[method].cost(pencil, request)
         while cost.refine:
             cost = cost.refine()
         return cost.seconds
 
-    label = _label(kind, problem.a.shape[0], k, vectors)
-    return Case(method, label, predict, partial(ENGINES[method].solve, problem, request))
+    label = _label(kind, pencil.a.shape[0], k, vectors)
+    return Case(method, label, predict, partial(ENGINES[method].solve, pencil, request))
 
 
 def _on_band(method: str, n: int, width: int, **keywords: Any) -> Case:
@@ -215,12 +215,12 @@ def _forming(settings: Settings) -> Iterator[Case]:
         n, k = side**2, int(share * side**2)
         matrices = {f"b = {width}": gallery.to_sparse(_band(n, width)) for width in (1, 4, 16)}
         for kind, a in (matrices | {"lattice": models.lattice(side)}).items():
-            problem, request = _problem(a), _request("secular", k, workers=1)
-            spectrum = secular.solve(problem, request)
+            pencil, request = _problem(a), _request("secular", k, workers=1)
+            spectrum = secular.solve(pencil, request)
             assert spectrum.factors is not None
             columns = request.subset.pick(spectrum.values)
             q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates)._on_threads(1)
-            predict = partial(secular.forming_seconds, problem, request, k or n)
+            predict = partial(secular.forming_seconds, pencil, request, k or n)
             yield Case("forming Q", _label(kind, n, k, True), predict, q.toarray)
 
 

@@ -128,5 +128,6 @@ void bind_qr(py::module_& module);
 template <class S>
 void bind_sdc(py::module_& module);
 void bind_secular(py::module_& module);
+void bind_sparse(py::module_& module);
 
 }  // namespace hsdc::bindings

@@ -89,6 +89,7 @@ PYBIND11_MODULE(_core, module) {
       module, "NumericalError", py::module_::import("numpy.linalg").attr("LinAlgError"));
   error.attr("__module__") = "hsdc";
   error.attr("__doc__") = "A computation could not reach its accuracy; the message says why.";
+  py::register_exception<NotDefiniteError>(module, "NotDefiniteError", error);
   py::class_<Runtime>(module, "Runtime").def(py::init<int, py::object>());
   bind_partition(module);
   bind_settings(module);
@@ -99,6 +100,7 @@ PYBIND11_MODULE(_core, module) {
   bind_sdc<double>(module);
   bind_sdc<Complex>(module);
   bind_secular(module);
+  bind_sparse(module);
   module.def("gemm_flops", [] { return gemm_flops; });
   module.def("band_with_spectrum", threaded(&band_with_spectrum));
 }

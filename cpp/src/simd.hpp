@@ -26,6 +26,11 @@ struct Portable {
   static void invert(V& x) { x = 1 / x; }
   static void root(V& x) { x = V{std::sqrt(x[0]), std::sqrt(x[1])}; }
   static void settle(V& /*x*/) {}
+  /// Hides where a value came from, so that no later operation is fused with it.
+  template <class T>
+  static void opaque(T& x) {
+    asm("" : "+m"(x));
+  }
 
   template <auto Kernel, class... Args>
   [[gnu::flatten]] static std::invoke_result_t<decltype(Kernel), Args...> run(Args... args) {
@@ -65,6 +70,10 @@ struct Avx2 {
   [[gnu::target("avx2,fma")]] static void invert(V& x) { x = 1 / x; }
   [[gnu::target("avx2,fma")]] static void root(V& x) { x = _mm256_sqrt_pd(x); }
   static void settle(V& /*x*/) {}
+  template <class T>
+  [[gnu::target("avx2,fma")]] static void opaque(T& x) {
+    asm("" : "+x"(x));
+  }
 
   template <auto Kernel, class... Args>
   [[gnu::target("avx2,fma"), gnu::flatten]] static std::invoke_result_t<decltype(Kernel), Args...>
@@ -103,6 +112,10 @@ struct Avx512 {
   [[gnu::target("avx512f,fma")]] static void root(V& x) { x = _mm512_maskz_sqrt_pd(0xFF, x); }
   /// Ends a selection. GCC would merge it with the next, and then compare lane by lane.
   [[gnu::target("avx512f,fma")]] static void settle(V& x) { asm("" : "+v"(x)); }
+  template <class T>
+  [[gnu::target("avx512f,fma")]] static void opaque(T& x) {
+    asm("" : "+x"(x));
+  }
 
   template <auto Kernel, class... Args>
   [[gnu::target("avx512f,fma"),

@@ -203,3 +203,91 @@ class _Slice:
 
 class RealSlice(_Slice): ...
 class ComplexSlice(_Slice): ...
+class NotDefiniteError(NumericalError): ...
+
+class Graph:
+    size: int
+    edges: int
+    def arrays(self) -> tuple[Array, Array, Array]: ...
+    def minimum_degree(self) -> Array: ...
+
+class FactorWork:
+    flops: float
+    entries: float
+    moved: float
+    stack: float
+    largest: int
+
+class Analysis:
+    work: FactorWork
+    def __init__(self, graph: Graph, order: Array) -> None: ...
+
+class _Lanczos:
+    size: int
+    width: int
+    can_expand: bool
+    longest: float
+    def projection(self) -> Array: ...
+    def expand_to(self, size: int, run: Runtime) -> tuple[Array, Array, Array]: ...
+    def shrink(self, c: Array, run: Runtime) -> None: ...
+    def combine(self, c: Array, vectors: Array, run: Runtime) -> None: ...
+
+class _Operator:
+    def __init__(self, size: int, function: Callable[[Array], Array]) -> None: ...
+    def apply(self, x: Array, image: Array, run: Runtime) -> None: ...
+    def residuals(
+        self,
+        mass: _Operator | None,
+        sizes: Array,
+        masses: Array,
+        x: Array,
+        values: Array | None,
+        run: Runtime,
+    ) -> tuple[Array, Array, Array, Array, Array, Array]: ...
+    def lanczos(
+        self,
+        mass: _Operator | None,
+        rank: int,
+        massless: Sequence[int],
+        locked: Array,
+        start: Array,
+        capacity: int,
+        smooth: bool,
+        run: Runtime,
+    ) -> _Lanczos: ...
+
+class RealOperator(_Operator): ...
+class ComplexOperator(_Operator): ...
+
+class _Ldl:
+    negative: int
+    is_singular: bool
+    is_stable: bool
+    def inverse(self, size: int) -> _Operator: ...
+
+class _Pencil:
+    scales: Array
+    exponent: int
+    masses: Array
+    sizes: Array
+    def __init__(self, a: Any, b: Any) -> None: ...
+    def diagonal(self) -> Array: ...
+    def radii(self, of_mass: bool, weights: Array) -> Array: ...
+    def arrays(self, of_mass: bool) -> tuple[Array, Array, Array]: ...
+    def product(self, of_mass: bool, exactly: bool) -> _Operator: ...
+    def graph(self, run: Runtime) -> Graph: ...
+    def factor(
+        self,
+        analysis: Analysis,
+        of_k: float,
+        of_m: float,
+        diagonal: Array,
+        sizes: Array,
+        keep: bool,
+        run: Runtime,
+    ) -> _Ldl: ...
+
+class RealPencil(_Pencil): ...
+class ComplexPencil(_Pencil): ...
+
+def negative_eigenvalues(a: Array, run: Runtime) -> int | None: ...

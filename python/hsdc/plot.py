@@ -26,6 +26,8 @@ _KIND_COLOURS = {
     "split": "#79b473",
     "cluster": "#e9a23b",
     "dense": "#b9c2cb",
+    "slice": "#4c8fc3",
+    "count": "#b9c2cb",
 }
 
 

@@ -12,7 +12,7 @@ from support import assert_close, errors_of, normal
 import hsdc
 from hsdc import gallery
 from hsdc._base.errors import NotDefiniteError
-from hsdc._engines import lapack, problem, sdc
+from hsdc._engines import lapack, pencil, sdc
 from hsdc._engines.outcome import Cost
 from hsdc._engines.registry import ENGINES
 from hsdc._results.factors import Coordinates
@@ -22,12 +22,12 @@ def chain(n, diagonal=2):
     return gallery.to_sparse(gallery.toeplitz(n, [diagonal, 1]))
 
 
-def register(monkeypatch, solve, accepts=lambda problem, request: True):
+def register(monkeypatch, solve, accepts=lambda pencil, request: True):
     """An engine that costs nothing."""
     engine = SimpleNamespace(
         smallest_tol=lambda options: 0,
         accepts=accepts,
-        cost=lambda problem, request: Cost(0, 0),
+        cost=lambda pencil, request: Cost(0, 0),
         solve=solve,
     )
     monkeypatch.setitem(ENGINES, "new", engine)
@@ -36,9 +36,9 @@ def register(monkeypatch, solve, accepts=lambda problem, request: True):
 def test_a_new_engine_gets_a_pair_as_it_was_given(monkeypatch):
     seen = []
 
-    def solve(problem, request):
-        seen.append(problem.pair)
-        return lapack.solve(problem, request)
+    def solve(pencil, request):
+        seen.append(pencil.pair)
+        return lapack.solve(pencil, request)
 
     register(monkeypatch, solve)
     a, b = chain(50), chain(50, 4)
@@ -49,12 +49,12 @@ def test_a_new_engine_gets_a_pair_as_it_was_given(monkeypatch):
 
 
 def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
-    def fail(problem, request):
-        lapack.solve(problem, request)
+    def fail(pencil, request):
+        lapack.solve(pencil, request)
         raise hsdc.NumericalError("missed tol")
 
-    calls, original = [], problem.standard_form
-    monkeypatch.setattr(problem, "standard_form", lambda *a: calls.append(a) or original(*a))
+    calls, original = [], pencil.standard_form
+    monkeypatch.setattr(pencil, "standard_form", lambda *a: calls.append(a) or original(*a))
     register(monkeypatch, fail)
     pair = [hsdc.HODLRMatrix.from_sparse(chain(50, diagonal)) for diagonal in (2, 4)]
     assert hsdc.eigh(*pair).info.method != "new"
@@ -62,7 +62,7 @@ def test_auto_goes_on_after_a_failure_and_reduces_a_pair_once(monkeypatch):
 
 
 def test_the_type_of_a_failure_and_not_its_words_ends_the_search(monkeypatch):
-    def fail(problem, request):
+    def fail(pencil, request):
         raise failure
 
     register(monkeypatch, fail)
@@ -85,10 +85,10 @@ def test_each_component_gets_the_engine_that_suits_it():
 def test_an_engine_may_reorder_its_component(monkeypatch):
     def solve(part, request):
         order = np.roll(np.arange(300), 7)
-        spectrum = lapack.solve(problem.Part(part.a.reordered(order)), request)
+        spectrum = lapack.solve(pencil.Part(part.a.reordered(order)), request)
         return replace(spectrum, coordinates=Coordinates(order))
 
-    register(monkeypatch, solve, lambda problem, request: problem.a.shape[0] == 300)
+    register(monkeypatch, solve, lambda pencil, request: pencil.a.shape[0] == 300)
     a = sp.block_diag([chain(260, 5), chain(300)], format="csr")
     result = hsdc.eigh(a)
     assert result.info.method == "new"
@@ -103,7 +103,7 @@ def test_auto_takes_hsdc_for_its_speed_only_at_a_given_tol(monkeypatch, tol, cho
 
 def test_auto_takes_hsdc_where_nothing_else_can_run(monkeypatch):
     for name in ("lapack", "secular"):
-        monkeypatch.setattr(ENGINES[name], "cost", lambda problem, request: Cost(0, 1e30))
+        monkeypatch.setattr(ENGINES[name], "cost", lambda pencil, request: Cost(0, 1e30))
     assert hsdc.eigh(chain(300)).info.method == "sdc"
 
 
@@ -111,14 +111,14 @@ def test_a_bound_on_the_cost_is_refined_only_while_it_could_win(monkeypatch):
     refined = []
     for bound in (1e6, 0):
         cost = Cost(bound, 0, refine=lambda: refined.append(1) or Cost(1e6, 0))
-        monkeypatch.setattr(ENGINES["secular"], "cost", lambda problem, request, cost=cost: cost)
+        monkeypatch.setattr(ENGINES["secular"], "cost", lambda pencil, request, cost=cost: cost)
         assert hsdc.eigh(chain(300)).info.method == "lapack"
         assert len(refined) == (bound == 0)
 
 
 @pytest.mark.parametrize(("largest", "chosen"), [(10, "lapack"), (1e4, "lapack"), (1e9, "secular")])
 def test_a_steep_grading_is_worth_any_time(monkeypatch, largest, chosen):
-    monkeypatch.setattr(ENGINES["secular"], "cost", lambda problem, request: Cost(1e6, 0))
+    monkeypatch.setattr(ENGINES["secular"], "cost", lambda pencil, request: Cost(1e6, 0))
     assert (
         hsdc.eigh(chain(300) + sp.diags_array(np.geomspace(1, largest, 300))).info.method == chosen
     )

@@ -21,9 +21,11 @@ from support import MATRICES, assert_close, each_dtype, kernel, needs_matrices, 
 
 import hsdc
 from hsdc import gallery
-from hsdc._engines.subset import inertia, search
-from hsdc._engines.subset.exact import ExactProduct
-from hsdc._engines.subset.hierarchical import HierarchicalPencil
+from hsdc._engines.pencil import Pencil
+from hsdc._engines.pencil.hierarchical import HierarchicalPencil
+from hsdc._engines.pencil.stored import StoredPencil
+from hsdc._engines.subset import search
+from hsdc._matrices.inputs import as_matrix
 
 
 def lowest(a, count, b=None, **keywords):
@@ -47,6 +49,10 @@ def assert_digits(w, k, m, first=0):
         assert (
             exact_count(k, m, value * (1 - 1e-10)) <= index < exact_count(k, m, value * (1 + 1e-10))
         )
+
+
+def scaled(a):
+    return Pencil(as_matrix(a, "a", True, 1e-10)).scaled
 
 
 def read(name):
@@ -197,7 +203,7 @@ def test_no_copy_is_missed_and_the_copies_are_orthogonal(dtype, copies, first, e
 
 
 def test_the_count_finds_what_lanczos_misses(monkeypatch):
-    monkeypatch.setattr(search.Search, "_width", lambda self, count: 1)
+    monkeypatch.setattr(search.Search, "_width", lambda self, goal, copies: 1)
     a = sp.diags_array(np.r_[1, 1, 1, 1, np.linspace(1.01, 2, 500)], format="csr")
     assert_pairs(lowest(a, 5), a, None, a.diagonal()[:5])
 
@@ -214,14 +220,10 @@ def test_an_interval_ends_on_exact_eigenvalues():
 def test_an_unstable_elimination_is_not_trusted():
     """A tiny first pivot swamps the rest, and flips a sign."""
     a = np.array([[1e-20, 1, 1], [1, 1, 2], [1, 2, 3.001]])
-    rng = np.random.default_rng(0)
-
-    def is_trusted(factored):
-        solve = inertia.factor(factored)[1]
-        return inertia.contracts(a.__matmul__, solve, rng.standard_normal((3, 1)), np.ones(3))
-
-    assert is_trusted(a)
-    assert not is_trusted(a - 0.01 * np.eye(3))
+    pencil, other = (scaled(matrix) for matrix in (a, a - 0.01 * np.eye(3)))
+    assert pencil.exponent == other.exponent
+    assert pencil._can_trust(0, pencil.factor(0).solve)
+    assert not pencil._can_trust(0, other.factor(0).solve)
     many = sp.kron(sp.eye_array(60), a, "csr")
     assert hsdc.count_eigenvalues(many, hi=0) == 60 * np.count_nonzero(np.linalg.eigvalsh(a) < 0)
 
@@ -392,7 +394,7 @@ def test_the_reported_tolerance_covers_a_cluster_that_is_cut(tol):
 
 
 def test_auto_warns_if_it_has_to_give_up_the_digits(monkeypatch):
-    monkeypatch.setattr(inertia, "factor", lambda a: None)
+    monkeypatch.setattr(StoredPencil, "factor", lambda self, shift: None)
     with pytest.warns(LinAlgWarning, match="relative to the largest"):
         w = lowest(second_difference(300), 2, eigvals_only=True)
     assert_close(w, second_difference_values(300)[:2], 1e-8)
@@ -403,5 +405,6 @@ def test_an_exact_product_survives_cancellation(form):
     root = normal(0, (19, 20)) * np.logspace(0, 8, 20)
     a, x = root.T @ root, np.linalg.svd(root / np.logspace(0, 8, 20))[2][-1:].T
     x /= np.logspace(0, 8, 20)[:, None]
-    product = ExactProduct(form(a), a.diagonal())(x)
+    pencil = scaled(form(a))
+    product = np.ldexp(pencil.stiffness(exactly=True)(x), pencil.exponent)
     np.testing.assert_allclose(product, exact_product(a, x), rtol=1e-10)

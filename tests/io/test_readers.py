@@ -159,9 +159,9 @@ def test_the_matrix_among_several_is_chosen_by_name(read):
         with refused("no matrix 'B', but holds K (3×3), M (2×2), x (1×3)"):
             read(data, name="B")
         assert_array_equal(read(data, name="M"), H)
-    problem = {"title": "t", "A": sp.csc_array(A), "id": 7, "aux": {"cells": np.array([{}, 1])}}
-    for name in (None, "A", "Problem.A"):
-        assert_array_equal(read(mat(Problem=problem), name=name), A)
+    pencil = {"title": "t", "A": sp.csc_array(A), "id": 7, "aux": {"cells": np.array([{}, 1])}}
+    for name in (None, "A", "Pencil.A"):
+        assert_array_equal(read(mat(Pencil=pencil), name=name), A)
     with refused("no square matrix"):
         read(mat(x=np.ones(3), y=np.ones(3)))
 

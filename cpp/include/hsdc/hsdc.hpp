@@ -1,6 +1,7 @@
 // The whole library.
 #pragma once
 
+#include "hsdc/dense/residuals.hpp"
 #include "hsdc/hodlr/from_entries.hpp"
 #include "hsdc/hodlr/from_products.hpp"
 #include "hsdc/hodlr/lu.hpp"
@@ -9,3 +10,4 @@
 #include "hsdc/sdc/slicing.hpp"
 #include "hsdc/sdc/solve.hpp"
 #include "hsdc/secular/solve.hpp"
+#include "hsdc/sparse/pencil.hpp"

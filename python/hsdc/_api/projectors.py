@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import as_real
-from hsdc._base.runtime import checked_workers
+from hsdc._base.runtime import checked_workers, using_workers
 from hsdc._engines import sdc, subset
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.sdc.slicing import band_or_hodlr, projector_below
 from hsdc._matrices.hodlr.build import core_type
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -97,4 +97,5 @@ def count_eigenvalues(
     second = None if b is None else as_matrix_or_band(b, "b", lower, 1e-10)
     if second is not None and second.shape != first.shape:
         raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
-    return subset.count_between(Problem(first, second), lo, hi, workers)
+    with using_workers(workers):
+        return subset.count_between(Pencil(first, second), lo, hi)

@@ -14,8 +14,9 @@ from scipy.linalg import LinAlgWarning
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import check_choice
 from hsdc._base.progress import Report, reporter
+from hsdc._base.runtime import using_workers
 from hsdc._engines import choice
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request, Subset
 from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
@@ -86,7 +87,7 @@ def eigh_banded(
     progress : bool or callable
         True for a progress bar, or a callable that is given the fraction done.
     executor : concurrent.futures.Executor, optional
-        Where hSDC sends its independent subproblems.
+        Where hSDC sends its independent subproblems, and a large subset its slices.
 
     Returns
     -------
@@ -269,11 +270,11 @@ class _Call:
     def run(self, a: Matrix, b: Matrix | None, request: Request, progress: bool | Report) -> Any:
         if b is not None and b.shape != a.shape:
             raise ValueError(f"a and b must have one shape, not {a.shape} and {b.shape}")
-        problem = Problem(a, b if a.shape[0] else None, self.type)
-        with reporter(progress) as report:
+        pencil = Pencil(a, b if a.shape[0] else None, self.type)
+        with reporter(progress) as report, using_workers(request.workers):
             if report is not None:
                 request = replace(request, report=report)
-            method, spectrum = choice.solve(problem, request)
+            method, spectrum = choice.solve(pencil, request)
         if spectrum.tol > request.tol:
             message = (
                 f"b is ill-conditioned: errors may reach {spectrum.tol:.1e} of the largest "

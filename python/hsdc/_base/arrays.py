@@ -59,8 +59,14 @@ def as_sparse(a: Any, name: str) -> Any:
         raise TypeError(f"{name} must be a SciPy sparse matrix or array, not {type(a).__name__}")
     if a.ndim != 2:
         raise ValueError(f"{name} must be 2-D, but its shape is {a.shape}")
-    given = scipy.sparse.coo_array(a)
-    clean = scipy.sparse.csr_array((as_array(given.data, name), given.coords), shape=a.shape)
+    if a.format in ("csr", "csc") and a.dtype in (float, complex):
+        given = a.copy()
+        given.check_format()
+        clean = scipy.sparse.csr_array(given)
+        clean.sum_duplicates()
+    else:
+        given = scipy.sparse.coo_array(a)
+        clean = scipy.sparse.csr_array((as_array(given.data, name), given.coords), shape=a.shape)
     clean.eliminate_zeros()
     if not np.isfinite(clean.data).all():
         entries = clean.tocoo()

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from hsdc._core import NumericalError
+from hsdc._core import NotDefiniteError
 
-
-class NotDefiniteError(NumericalError):
-    """The B of a pair is not positive definite, so no engine that needs it to be can succeed."""
+__all__ = ["NotDefiniteError", "SingularMassError"]
 
 
 class SingularMassError(NotDefiniteError):

@@ -15,19 +15,22 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from hsdc._base.arrays import Array
 from hsdc._base.progress import say_that_the_cluster_is_empty
 
 T = TypeVar("T")
 
-#: It takes a piece, and a number of threads or None for its own choice.
-Job: TypeAlias = Callable[[Any, int | None], Array]
+#: It takes a piece, and a number of threads or None for its own choice. It never returns None.
+Job: TypeAlias = Callable[[Any, int | None], Any]
 
 #: The Executor interface cannot reach each worker, so a worker drops an idle job by itself.
 _IDLE_SECONDS = 10.0
 
 _kept: dict[str | None, tuple[Job, threading.Timer]] = {}
 _lock = threading.Lock()
+
+
+class ExecutorError(RuntimeError):
+    """The executor, and not the mathematics, has failed."""
 
 
 def checked_executor(executor: Any) -> Executor | None:
@@ -63,7 +66,7 @@ def naming_the_executor(purpose: str) -> Iterator[None]:
     except (np.linalg.LinAlgError, MemoryError):
         raise
     except (Exception, CancelledError) as error:
-        raise RuntimeError(
+        raise ExecutorError(
             f"the executor failed to {purpose}: {type(error).__name__}: {error}"
         ) from error
 
@@ -73,7 +76,7 @@ def result_of(task: Future[T], purpose: str) -> T:
         return task.result()
 
 
-def map_pieces(job: Job, pieces: Sequence[Any], executor: Any) -> Generator[Array, None, None]:
+def map_pieces(job: Job, pieces: Sequence[Any], executor: Any) -> Generator[Any, None, None]:
     """The results in order, so that sums do not depend on scheduling. Closing cancels the rest."""
     executor = checked_executor(executor)
     if executor is None or not pieces:
@@ -101,11 +104,11 @@ class _Schedule:
         self.job = job if self.key else _scatter(job, executor)
         self.pieces, self.executor, self.release = pieces, executor, version("hsdc")
         self.waiting = deque(range(len(pieces)))
-        self.running: dict[Future[tuple[str, Array | None]], tuple[int, bool]] = {}
-        self.finished: dict[int, Array] = {}
+        self.running: dict[Future[tuple[str, Any]], tuple[int, bool]] = {}
+        self.finished: dict[int, Any] = {}
         self.lacking: set[str] = set()
 
-    def result(self, turn: int) -> Array:
+    def result(self, turn: int) -> Any:
         while turn not in self.finished:
             size = executor_size(self.executor)  # a cluster can grow
             # Running only a little ahead bounds the results that wait for their turn.
@@ -130,7 +133,7 @@ class _Schedule:
 
 def _map_remotely(
     job: Job, pieces: Sequence[Any], executor: Executor
-) -> Generator[Array, None, None]:
+) -> Generator[Any, None, None]:
     with naming_the_executor("compute a block"):
         schedule = _Schedule(job, pieces, executor)
         try:
@@ -142,9 +145,7 @@ def _map_remotely(
             _forget(schedule.key)  # the workers may be threads of this process
 
 
-def run_piece(
-    release: str, key: str | None, job: Job | None, piece: Any
-) -> tuple[str, Array | None]:
+def run_piece(release: str, key: str | None, job: Job | None, piece: Any) -> tuple[str, Any]:
     """One task, on one thread: the worker's name, and the result or None if it lacks the job."""
     check_release(release)
     job = job or _kept.get(key, (None,))[0]

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import psutil
 
@@ -14,9 +17,26 @@ from hsdc._base import cgroups
 from hsdc._base.arrays import as_integer
 from hsdc._base.blas import BlasLimit
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+_WORKERS: ContextVar[int | None] = ContextVar("workers", default=None)
+
+
+@contextmanager
+def using_workers(workers: int | None) -> Iterator[None]:
+    """Makes them the default, for everything that one call does on this thread."""
+    token = _WORKERS.set(workers or default_workers())
+    try:
+        yield
+    finally:
+        _WORKERS.reset(token)
+
 
 def default_workers() -> int:
-    """The CPUs that this process may use."""
+    """Those of the call that is running, or else the CPUs that this process may use."""
+    if workers := _WORKERS.get():
+        return workers
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quota = cgroups.cpu_quota()
     return cpus if cpus <= quota else math.ceil(quota)
@@ -60,6 +80,17 @@ def require_memory(size: float, purpose: str) -> None:
 
 def blas_threads(threads: int) -> BlasLimit[None]:
     return BlasLimit(threads, None)
+
+
+def on_one_blas_thread(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """For code that alternates between NumPy and a team, whose threads BLAS's would spin against."""
+
+    @wraps(function)
+    def held(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
+        with blas_threads(1):
+            return function(*arguments, **keywords)
+
+    return held
 
 
 def team(

@@ -17,7 +17,7 @@ from hsdc._base.runtime import available_memory, fits, format_bytes
 from hsdc._engines import lapack, subset
 from hsdc._engines.costs import rates
 from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.problem import Part, Problem, check_tol
+from hsdc._engines.pencil import Part, Pencil, check_tol
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
@@ -43,7 +43,7 @@ class Solved(NamedTuple):
     spectrum: Spectrum
 
 
-def solve(problem: Problem, request: Request) -> Solved:
+def solve(pencil: Pencil, request: Request) -> Solved:
     """Solves by the engine that the request names. Only "auto" goes on after a failure.
 
     Where the subset engine applies, "auto" takes up to three steps:
@@ -53,18 +53,18 @@ def solve(problem: Problem, request: Request) -> Solved:
     3. If that engine refuses B, B may still be semidefinite, which the subset engine takes.
     """
     claim_buffers()
-    if not (request.is_auto and problem.matrix.has_entries and subset.can_solve(problem)):
-        return _solve_by_cost(problem, request)
+    if not (request.is_auto and pencil.matrix.has_entries and subset.can_solve(pencil)):
+        return _solve_by_cost(pencil, request)
     failure = None
     try:
-        if solved := _solve_if_small(problem, request):
+        if solved := _solve_if_small(pencil, request):
             return solved
     except (LinAlgError, MemoryError) as error:
         failure = str(error)
     try:
-        solved = _solve_by_cost(problem, request)
+        solved = _solve_by_cost(pencil, request)
     except NotDefiniteError:
-        if spectrum := subset.solve_if_singular(problem, request):
+        if spectrum := subset.solve_if_singular(pencil, request):
             return _checked("subset", spectrum, request)
         raise
     if failure:
@@ -99,62 +99,62 @@ def cheapest(
     return None
 
 
-def _solve_if_small(problem: Problem, request: Request) -> Solved | None:
-    if not subset.accepts(problem, request):
+def _solve_if_small(pencil: Pencil, request: Request) -> Solved | None:
+    if not subset.accepts(pencil, request):
         return None
-    if problem.a.shape[0] <= _TINY and not (problem.pair or request.subset.is_by_value):
-        full = lapack.solve(problem, request)
-        if _has_promised_digits(full, problem, request):
+    if pencil.a.shape[0] <= _TINY and not (pencil.pair or request.subset.is_by_value):
+        full = lapack.solve(pencil, request)
+        if _has_promised_digits(full, pencil, request):
             return _checked("lapack", full, request)
-    spectrum = subset.solve_if_small(problem, request)
+    spectrum = subset.solve_if_small(pencil, request)
     return None if spectrum is None else _checked("subset", spectrum, request)
 
 
-def _has_promised_digits(full: Spectrum, problem: Problem, request: Request) -> bool:
+def _has_promised_digits(full: Spectrum, pencil: Pencil, request: Request) -> bool:
     """Whether errors that go with the norm are small beside every wanted eigenvalue."""
     wanted = np.abs(full.values[request.subset.pick(full.values)])
     norm = np.abs(full.values[np.isfinite(full.values)]).max(initial=0)
-    return bool(16 * EPS * max(norm, problem.a.magnitude) <= subset.DIGITS * wanted.min())
+    return bool(16 * EPS * max(norm, pencil.a.magnitude) <= subset.DIGITS * wanted.min())
 
 
-def _solve_by_cost(problem: Problem, request: Request) -> Solved:
-    costs = _costs(problem, request)
-    best = _best(problem, costs)
-    if request.is_auto and _is_faster_apart(problem, request, costs[best] if best else None):
-        return _solve_apart(problem, request)
+def _solve_by_cost(pencil: Pencil, request: Request) -> Solved:
+    costs = _costs(pencil, request)
+    best = _best(pencil, costs)
+    if request.is_auto and _is_faster_apart(pencil, request, costs[best] if best else None):
+        return _solve_apart(pencil, request)
     if best is None:
-        raise MemoryError(_shortage(problem, costs))
+        raise MemoryError(_shortage(pencil, costs))
     while True:
         try:
-            spectrum = ENGINES[best].solve(problem, request)
+            spectrum = ENGINES[best].solve(pencil, request)
         except NotDefiniteError:
             raise  # The next engine would refuse it too.
         except LinAlgError:
             del costs[best]
-            if (best := _best(problem, costs)) is None:
+            if (best := _best(pencil, costs)) is None:
                 raise
         else:
             return _checked(best, spectrum, request)
 
 
-def _best(problem: Problem, costs: dict[str, Cost]) -> str | None:
+def _best(pencil: Pencil, costs: dict[str, Cost]) -> str | None:
     """The fastest engine, unless it would lose low eigenvalues that another finds soon enough."""
     best = cheapest(costs)
-    if best and costs[best].is_normwise and len(_usable(costs)) > 1 and problem.spread > 1:
-        return cheapest(costs, partial(_by_time_and_accuracy, problem.spread))
+    if best and costs[best].is_normwise and len(_usable(costs)) > 1 and pencil.spread > 1:
+        return cheapest(costs, partial(_by_time_and_accuracy, pencil.spread))
     return best
 
 
-def _is_faster_apart(problem: Problem, request: Request, together: Cost | None) -> bool:
+def _is_faster_apart(pencil: Pencil, request: Request, together: Cost | None) -> bool:
     """Whether the components gain by engines of their own."""
-    n = problem.a.shape[0]
-    if problem.pair or max(part.shape[0] for part in problem.parts) >= _DOMINANT_SHARE * n:
+    n = pencil.a.shape[0]
+    if pencil.pair or max(part.shape[0] for part in pencil.parts) >= _DOMINANT_SHARE * n:
         return False
-    apart = problem.cost_by_parts(_least_cost, request)
+    apart = pencil.cost_by_parts(_least_cost, request)
     return _can_run(apart) and (together is None or apart.seconds < _APART_SHARE * together.seconds)
 
 
-def _solve_apart(problem: Problem, request: Request) -> Solved:
+def _solve_apart(pencil: Pencil, request: Request) -> Solved:
     """Each component by the engine that suits it. The largest one's is named."""
     used: list[tuple[int, str]] = []
 
@@ -163,18 +163,18 @@ def _solve_apart(problem: Problem, request: Request) -> Solved:
         used.append((part.shape[0], name))
         return spectrum
 
-    spectrum = problem.solve_by_parts(solve_part, request)
+    spectrum = pencil.solve_by_parts(solve_part, request)
     return Solved(max(used)[1], spectrum)
 
 
 def _least_cost(part: Matrix, request: Request) -> Cost:
-    problem = Part(part)
-    costs = _costs(problem, request)
-    return costs[_best(problem, costs) or next(iter(costs))]
+    pencil = Part(part)
+    costs = _costs(pencil, request)
+    return costs[_best(pencil, costs) or next(iter(costs))]
 
 
-def _costs(problem: Problem, request: Request) -> dict[str, Cost]:
-    return {name: ENGINES[name].cost(problem, request) for name in _candidates(problem, request)}
+def _costs(pencil: Pencil, request: Request) -> dict[str, Cost]:
+    return {name: ENGINES[name].cost(pencil, request) for name in _candidates(pencil, request)}
 
 
 def _can_run(cost: Cost) -> bool:
@@ -190,34 +190,32 @@ def _checked(method: str, spectrum: Spectrum, request: Request) -> Solved:
     return Solved(method, spectrum)
 
 
-def _candidates(problem: Problem, request: Request) -> list[str]:
+def _candidates(pencil: Pencil, request: Request) -> list[str]:
     if request.is_auto:
         return [
             name
             for name, engine in ENGINES.items()
-            if request.tol >= engine.smallest_tol(None) and engine.accepts(problem, request)
+            if request.tol >= engine.smallest_tol(None) and engine.accepts(pencil, request)
         ]
     engine = ENGINES[request.method]
-    if not engine.accepts(problem, request):
-        others = ", ".join(
-            repr(name) for name in ENGINES if ENGINES[name].accepts(problem, request)
-        )
+    if not engine.accepts(pencil, request):
+        others = ", ".join(repr(name) for name in ENGINES if ENGINES[name].accepts(pencil, request))
         raise ValueError(
             f"method={request.method!r} needs {engine.TAKES}; use {others} or 'auto' for this one"
         )
     return [request.method]
 
 
-def _shortage(problem: Problem, costs: dict[str, Cost]) -> str:
+def _shortage(pencil: Pencil, costs: dict[str, Cost]) -> str:
     needs = ", ".join(
         f"{format_bytes(cost.memory)} with method={name!r}"
         + (f" (and {cost.obstacle})" if cost.obstacle else "")
         + (f" ({cost.remark})" if cost.remark else "")
         for name, cost in costs.items()
     )
-    widths = [part.bandwidth for part in problem.parts if part.bandwidth is not None]
+    widths = [part.bandwidth for part in pencil.parts if part.bandwidth is not None]
     form = f" and bandwidth {max(widths)}" if widths else ""
     return (
-        f"A matrix of order {problem.matrix.shape[0]}{form} needs about {needs}; "
+        f"A matrix of order {pencil.matrix.shape[0]}{form} needs about {needs}; "
         f"{format_bytes(available_memory())} is available"
     )

@@ -14,7 +14,7 @@ from hsdc._base.runtime import blas_threads
 from hsdc._core import NumericalError
 from hsdc._engines.costs import lapack as model
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
-from hsdc._engines.problem import Problem, check_scale
+from hsdc._engines.pencil import Pencil, check_scale
 from hsdc._engines.reduction import for_type
 from hsdc._engines.request import Request, Subset
 from hsdc._matrices.definite import cholesky
@@ -34,27 +34,27 @@ def smallest_tol(options: None) -> float:
     return ROUNDING_LEVEL
 
 
-def accepts(problem: Problem, request: Request) -> bool:
+def accepts(pencil: Pencil, request: Request) -> bool:
     return True
 
 
-def cost(problem: Problem, request: Request) -> Cost:
-    if pair := _dense_pair(problem):
+def cost(pencil: Pencil, request: Request) -> Cost:
+    if pair := _dense_pair(pencil):
         whole = model.dense_pair(pair.shape[0], pair.dtype.itemsize, request)
         return replace(whole, is_normwise=True)
-    return replace(problem.cost_by_parts(_cost, request), is_normwise=True)
+    return replace(pencil.cost_by_parts(_cost, request), is_normwise=True)
 
 
-def solve(problem: Problem, request: Request) -> Spectrum:
-    if pair := _dense_pair(problem):
-        spectrum = _solve_pair(pair, request, problem.conditioning_error)
-        return replace(spectrum, tol=max(spectrum.tol, problem.conditioning_error))
-    return problem.solve_by_parts(_solve, request)
+def solve(pencil: Pencil, request: Request) -> Spectrum:
+    if pair := _dense_pair(pencil):
+        spectrum = _solve_pair(pair, request, pencil.conditioning_error)
+        return replace(spectrum, tol=max(spectrum.tol, pencil.conditioning_error))
+    return pencil.solve_by_parts(_solve, request)
 
 
-def _dense_pair(problem: Problem) -> Pair | None:
+def _dense_pair(pencil: Pencil) -> Pair | None:
     """A pair that goes to LAPACK as it is, and not in standard form."""
-    pair = problem.pair
+    pair = pencil.pair
     if pair is None or not pair.has_entries or (pair.is_sparse and pair.has_diagonal_b):
         return None
     return pair

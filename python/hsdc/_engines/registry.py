@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from hsdc._engines import lapack, sdc, secular, subset
 from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
 
 
@@ -24,13 +24,13 @@ class Engine(Protocol):
     def smallest_tol(self, options: Any) -> float:
         """The smallest tolerance that it honours with these options, which may be None."""
 
-    def accepts(self, problem: Problem, request: Request) -> bool:
+    def accepts(self, pencil: Pencil, request: Request) -> bool:
         """Whether it can solve the problem, and for "auto" whether it should be considered."""
 
-    def cost(self, problem: Problem, request: Request) -> Cost:
+    def cost(self, pencil: Pencil, request: Request) -> Cost:
         """A cheap estimate, for a problem that it accepts."""
 
-    def solve(self, problem: Problem, request: Request) -> Spectrum:
+    def solve(self, pencil: Pencil, request: Request) -> Spectrum:
         """Raises `LinAlgError` if it cannot meet the tolerance."""
 
 

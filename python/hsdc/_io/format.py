@@ -21,7 +21,7 @@ from hsdc._results.factors import Tree as FactorTree
 from hsdc._results.info import Info, is_step_table
 from hsdc._results.result import EighResult
 
-VERSION = 2
+VERSION = 3
 
 Node = dict[str, Any]
 

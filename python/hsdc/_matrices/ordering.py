@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pymetis
-import scipy.sparse
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import Array
@@ -48,9 +47,13 @@ def band_ordering(a: Any) -> tuple[Array, list[slice]]:
     return order, [slice(*ends) for ends in pairwise(cuts)]
 
 
-def nested_dissection(graph: Any) -> Array:
-    """METIS's order, in which each separator follows its parts. `graph` is symmetric."""
-    edges = scipy.sparse.csr_array(graph - scipy.sparse.diags_array(graph.diagonal()))
+def nested_dissection(graph: Any, weights: Array) -> Array:
+    """METIS's order, in which each separator follows its parts.
+
+    `graph` is a symmetric CSR array with a full diagonal, and each node stands for `weights` rows.
+    """
+    edges = graph.copy()
+    edges.setdiag(0)
     edges.eliminate_zeros()
     edges.sort_indices()
     degrees = np.diff(edges.indptr)
@@ -62,6 +65,9 @@ def nested_dissection(graph: Any) -> Array:
         edges = edges if is_linked.all() else edges[rows][:, rows]
         index = pymetis.zero_copy_dtype()
         adjacency = pymetis.CSRAdjacency(edges.indptr.astype(index), edges.indices.astype(index))
-        order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=1))
+        own = weights[rows].astype(index) if np.ptp(weights[rows]) else None
+        order, _ = pymetis.nested_dissection(
+            adjacency, vweights=own, options=pymetis.Options(seed=1)
+        )
         rows = rows[np.asarray(order)]
     return np.concatenate([np.flatnonzero(~is_linked & ~is_dense), rows, np.flatnonzero(is_dense)])

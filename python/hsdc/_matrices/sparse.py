@@ -16,6 +16,8 @@ from hsdc._matrices.layouts import trimmed
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
 
+_PARTS = ("data", "indices", "indptr")
+
 
 class Sparse(Matrix):
     """A CSR array of both triangles, without duplicates."""
@@ -105,15 +107,18 @@ def as_hermitian_sparse(a: Any, name: str) -> Any:
     """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out."""
     clean = as_sparse(a, name)
     check_square(clean.shape, name)
-    skew = (clean / 2 - clean.conj().T / 2).tocoo()
-    if skew.nnz == 0:
+    adjoint = clean.T.tocsr()
+    np.conjugate(adjoint.data, out=adjoint.data)
+    if all(np.array_equal(getattr(clean, part), getattr(adjoint, part)) for part in _PARTS):
         return clean
-    at = np.abs(skew.data).argmax()
-    if abs(skew.data[at]) > 32 * EPS * np.abs(clean.data).max():
-        i, j = skew.row[at], skew.col[at]
+    clean.data /= 2
+    adjoint.data /= 2
+    skew = clean - adjoint
+    if np.abs(skew.data).max(initial=0) > 64 * EPS * np.abs(clean.data).max():
+        i, j = (int(index[np.abs(skew.data).argmax()]) for index in skew.tocoo().coords)
         kind = "Hermitian" if clean.dtype.kind == "c" else "symmetric"
         raise ValueError(
-            f"{name} is not {kind}: {name}[{i}, {j}] is {clean[i, j]}, "
-            f"but {name}[{j}, {i}] is {clean[j, i]}"
+            f"{name} is not {kind}: {name}[{i}, {j}] is {2 * clean[i, j]}, "
+            f"but {name}[{j}, {i}] is {2 * clean[j, i]}"
         )
-    return (clean / 2 + clean.conj().T / 2).tocsr()
+    return clean + adjoint

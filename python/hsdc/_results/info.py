@@ -10,7 +10,7 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 
-_KINDS = ("divide", "split", "cluster", "dense", "merge")
+KINDS = ("divide", "split", "cluster", "dense", "merge", "slice", "count")
 _PHASES = ("shift", "sign", "basis", "project", "check")
 
 
@@ -23,7 +23,9 @@ class Step:
     kind : str
         "divide": hSDC split the spectrum. "split": it split the rows at a negligible coupling.
         "cluster": the block was diagonal to within the tolerance. "merge": the secular engine
-        joined blocks.
+        joined blocks. "slice": the subset engine found `size` eigenpairs next to a shift, from the
+        index `first` on, of which `lower_size` lie below it. "count": it only counted the `first`
+        eigenvalues below a shift.
     depth, first : int
         The level below the root, and the block's first column among the factors.
     size, lower_size : int
@@ -31,10 +33,11 @@ class Step:
     shift, gap : float
         The shift, and a lower bound on its distance from the block's spectrum over ‖A − μI‖.
     iterations : int
-        Steps of the sign iteration, or the most that one secular root took.
+        Steps of the sign iteration, the most that one secular root took, or block Lanczos steps.
     matrix_rank, projector_rank : int
         Off-diagonal ranks of the block and of its projector. In a merge, `matrix_rank` counts the
-        updates: the rows of the separator, or the rank of the coupling in a HODLR matrix.
+        updates: the rows of the separator, or the rank of the coupling in a HODLR matrix. In a
+        slice, it is the width of the Lanczos block.
     columns_completed : int
         Basis vectors that Algorithm 4 had to add.
     condition : float
@@ -42,7 +45,7 @@ class Step:
     retries : int
         Shifts that were given up, since their attempt failed its check.
     deflated : int
-        Deflations, over all updates of a merge.
+        Deflations, over all updates of a merge; or the known eigenvectors that a slice kept out.
     residual, orthogonality : float
         The step's measured errors; the residual is relative to the whole matrix.
     time : float
@@ -83,7 +86,8 @@ class Info:
     Attributes
     ----------
     method : str
-        The engine: "sdc", "secular" or "lapack". For components solved apart, the largest one's.
+        The engine: "sdc", "secular", "subset" or "lapack". For components solved apart, the
+        largest one's.
     tol : float
         What the errors stay within: the caller's tolerance, or else the one that was delivered.
     time : float
@@ -98,7 +102,7 @@ class Info:
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
-        """One record for each divide, split, cluster or merge."""
+        """One record for each divide, split, cluster, merge, slice or count."""
         return tuple(step for step in self._all_steps() if step.kind != "dense")
 
     def _all_steps(self) -> list[Step]:
@@ -111,7 +115,10 @@ class Info:
 
     @property
     def phases(self) -> dict[str, float]:
-        """Seconds by phase, summed over the steps. Use ``workers=1`` for a clean profile."""
+        """Seconds by phase, summed over the steps. Use ``workers=1`` for a clean profile.
+
+        In the subset engine, "shift" is the factorisations, "basis" Lanczos, and "check" the rest.
+        """
         seconds = {phase: self._column(f"{phase}_time").sum() for phase in _PHASES}
         seconds |= {kind: self._column("time")[self._is(kind)].sum() for kind in ("dense", "merge")}
         return {phase: float(time) for phase, time in seconds.items() if time > 0}
@@ -120,7 +127,7 @@ class Info:
         return self._table[:, COLUMNS.index(name)]
 
     def _is(self, kind: str) -> Array:
-        return np.asarray(self._column("kind") == _KINDS.index(kind))
+        return np.asarray(self._column("kind") == KINDS.index(kind))
 
     def __repr__(self) -> str:
         steps = np.count_nonzero(~self._is("dense"))
@@ -131,7 +138,7 @@ def is_step_table(table: Array) -> bool:
     return (
         table.ndim == 2
         and table.shape[1] == len(COLUMNS)
-        and bool(np.isfinite(table).all() and np.isin(table[:, 0], range(len(_KINDS))).all())
+        and bool(np.isfinite(table).all() and np.isin(table[:, 0], range(len(KINDS))).all())
     )
 
 
@@ -140,4 +147,4 @@ def _step(row: list[float]) -> Step:
         int(value) if field.type == "int" else value
         for field, value in zip(fields(Step), row, strict=False)
     ]
-    return Step(_KINDS[int(row[0])], *values[1:])
+    return Step(KINDS[int(row[0])], *values[1:])

@@ -14,7 +14,7 @@ from hsdc._base import originals
 from hsdc._base.arrays import Array, as_integer, check_choice, check_square
 from hsdc._engines.costs import drivers as model
 from hsdc._engines.costs import rates
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import DEFAULT_TOL, Subset
 from hsdc._matrices.band import Band
 from hsdc._matrices.inputs import as_matrix
@@ -56,7 +56,7 @@ def banded(
     # SciPy also refuses a NaN in the unused corner.
     if _is_short(seconds(counts[0]), n) or not np.isfinite(a_band).all():
         return None
-    return Job(Problem(Band(bands_from_layout(a_band, lower))), subset, vectors, counts, seconds)
+    return Job(Pencil(Band(bands_from_layout(a_band, lower))), subset, vectors, counts, seconds)
 
 
 def tridiagonal(
@@ -83,7 +83,7 @@ def tridiagonal(
     seconds = partial(model.tridiagonal, n, block, subset.is_all(n), vectors)
     if _is_short(seconds(counts[0]), n):
         return None
-    return Job(Problem(Band(bands_from_tridiagonal(d, e))), subset, vectors, counts, seconds)
+    return Job(Pencil(Band(bands_from_tridiagonal(d, e))), subset, vectors, counts, seconds)
 
 
 def dense(
@@ -115,7 +115,7 @@ def dense(
     check_choice(type, "type", (1, 2, 3))
     first = as_matrix(a, "a", lower, DEFAULT_TOL)
     second = None if b is None else as_matrix(b, "b", lower, DEFAULT_TOL)
-    return Job(Problem(first, second, int(type)), subset, vectors, counts, seconds)
+    return Job(Pencil(first, second, int(type)), subset, vectors, counts, seconds)
 
 
 def _selection(select: Any, bounds: Any, n: int) -> Subset:

@@ -13,7 +13,7 @@ from hsdc._base.arrays import Array
 from hsdc._engines import choice, secular
 from hsdc._engines.costs.drivers import ONE_CORE, SINGLE
 from hsdc._engines.outcome import Cost
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request, Subset
 from hsdc._results.eigenvectors import Eigenvectors
@@ -26,7 +26,7 @@ _CHALLENGERS = ("secular", "lapack")
 class Job:
     """A call that the engines can answer."""
 
-    problem: Problem
+    pencil: Pencil
     subset: Subset
     want_vectors: bool
     #: The fewest and the most eigenvalues that the subset may hold.
@@ -42,11 +42,11 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
     leader = "scipy"
     races = {k: {leader: Cost(share * job.scipy_seconds(k) / ONE_CORE, 0)} for k in job.counts}
     for name in _CHALLENGERS:
-        if not ENGINES[name].accepts(job.problem, request):
+        if not ENGINES[name].accepts(job.pencil, request):
             continue
-        cost = ENGINES[name].cost(job.problem, request)
+        cost = ENGINES[name].cost(job.pencil, request)
         duels = {
-            k: {leader: costs[leader], name: _as_array(name, cost, job.problem, request, k)}
+            k: {leader: costs[leader], name: _as_array(name, cost, job.pencil, request, k)}
             for k, costs in races.items()
         }
         if all(choice.cheapest(costs) == name for costs in duels.values()):
@@ -55,7 +55,7 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
 
 
 def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
-    _, spectrum = choice.solve(job.problem, request)
+    _, spectrum = choice.solve(job.pencil, request)
     columns = job.subset.pick(spectrum.values)
     if not job.want_vectors:
         return spectrum.values[columns], None
@@ -64,15 +64,15 @@ def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
     return spectrum.values[columns], q.toarray()
 
 
-def _as_array(name: str, cost: Cost, problem: Problem, request: Request, columns: int) -> Cost:
+def _as_array(name: str, cost: Cost, pencil: Pencil, request: Request, columns: int) -> Cost:
     """An engine's `cost` with the forming of Q, which is found last since it may need the tree."""
     if name != "secular" or not request.want_vectors:  # LAPACK's vectors are dense already.
         return cost
 
     def refine() -> Cost:
         if cost.refine:
-            return _as_array(name, cost.refine(), problem, request, columns)
-        forming = secular.forming_seconds(problem, request, columns) / ONE_CORE
+            return _as_array(name, cost.refine(), pencil, request, columns)
+        forming = secular.forming_seconds(pencil, request, columns) / ONE_CORE
         return replace(cost, seconds=cost.seconds + forming)
 
     return replace(cost, refine=refine)

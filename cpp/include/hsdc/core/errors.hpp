@@ -11,6 +11,11 @@ struct NumericalError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+/// The second matrix of a pair is not positive definite.
+struct NotDefiniteError : NumericalError {
+  using NumericalError::NumericalError;
+};
+
 /// Joins the parts of a message, with numbers to three digits.
 template <class... Parts>
 std::string message(const Parts&... parts) {

@@ -1,6 +1,7 @@
 // Fork-join parallelism and cancellation. Without a Team, everything runs on the calling thread.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 
 #include "hsdc/core/team.hpp"
@@ -51,6 +52,19 @@ void parallel_for(Index begin, Index end, const Body& body) {
   } else if (end > begin) {
     body(begin);
   }
+}
+
+/// How many runs `parallel_runs` makes of `size` items. It does not depend on the workers.
+inline Index run_count(Index size, Index shortest) {
+  constexpr Index most = 64;
+  return std::clamp(size / std::max(shortest, Index{1}), Index{1}, most);
+}
+
+/// Cuts `size` items into runs of at least `shortest`, and calls `body(run, first, end)` for each.
+template <class Body>
+void parallel_runs(Index size, Index shortest, const Body& body) {
+  const Index runs = run_count(size, shortest);
+  parallel_for(0, runs, [&](Index i) { body(i, size * i / runs, size * (i + 1) / runs); });
 }
 
 }  // namespace hsdc

@@ -4,8 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "hsdc/core/random.hpp"
-#include "hsdc/dense/factor.hpp"
+#include "hsdc/dense/lanczos.hpp"
 
 namespace hsdc {
 
@@ -24,28 +23,11 @@ template <class S, class Apply>
 Interval ritz_range(Index n, const Apply& apply, Index steps, Random& random) {
   steps = std::min(steps, n);
   if (steps == 0) return {};
-  Matrix<S> basis(n, steps);
-  Matrix<double> projected = Matrix<double>::Zero(steps, steps);
-  Matrix<S> x = random.matrix<S>(n, 1);
-  x /= x.norm();
-  Index done = 0;
-  while (true) {
-    basis.col(done) = x;
-    x = apply(x);
-    const auto known = basis.leftCols(done + 1);
-    const double before = x.stableNorm();
-    for (int pass = 0; pass < 2; ++pass) {
-      const Matrix<S> overlap = product(adjoint(known), x);
-      multiply_add(x, -1, known, overlap);
-      projected(done, done) += std::real(overlap(done, 0));
-    }
-    const double after = x.stableNorm();
-    if (++done == steps || !(after > 8 * machine_epsilon * before)) break;
-    projected(done, done - 1) = after;
-    x /= after;
-  }
-  const RealVector values = eigh<double>(projected.topLeftCorner(done, done), false).values;
-  return {values(0), values(done - 1)};
+  const BlockMap<S> map = [&](RowView<S> x, RowView<S> image) { image = apply(Matrix<S>(x)); };
+  Lanczos<S> lanczos({n, map}, Matrix<S>(), random.matrix<S>(n, 1), steps);
+  while (lanczos.can_expand()) lanczos.expand();
+  const RealVector values = lanczos.ritz().values;
+  return {values(0), values(steps - 1)};
 }
 
 /// Scales each nonzero column to length 1, and returns the largest length found.

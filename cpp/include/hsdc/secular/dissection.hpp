@@ -162,7 +162,7 @@ class Dissection {
     scales.resize(masses.size());
     for (Index j = 0; j < masses.size(); ++j) {
       if (!(masses(j) > 0)) {
-        throw NumericalError(message("b is not positive definite: row ", order[j],
+        throw NotDefiniteError(message("b is not positive definite: row ", order[j],
                                      " has a diagonal entry of ", masses(j)));
       }
       powers[j] = -static_cast<int>(std::ceil(std::logb(masses(j)) / 2));

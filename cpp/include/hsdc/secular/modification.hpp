@@ -147,7 +147,7 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
   }
   pivot += border.mass;
   if (!(pivot > machine_epsilon * border.mass)) {
-    throw NumericalError(message("b is not positive definite: row ", border.row, " has a pivot of ",
+    throw NotDefiniteError(message("b is not positive definite: row ", border.row, " has a pivot of ",
                                  pivot / border.mass, " times its diagonal entry"));
   }
   const auto tip = static_cast<Position>(poles.size());

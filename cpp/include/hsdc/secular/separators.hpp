@@ -4,8 +4,7 @@
 #include <Eigen/SparseCore>
 #include <algorithm>
 
-#include "hsdc/core/errors.hpp"
-#include "hsdc/core/types.hpp"
+#include "hsdc/sparse/graph.hpp"
 
 namespace hsdc::secular {
 
@@ -42,22 +41,10 @@ class EliminationTree {
         sibling_(order.size(), -1),
         sizes_(order.size() + 1, 1) {
     const Index n = length(order);
-    Indices place(n, -1);
-    for (Index v = 0; v < n; ++v) {
-      require(order[v] >= 0 && order[v] < n && place[order[v]] < 0, "the order is no permutation");
-      place[order[v]] = v;
-    }
-    Indices ancestor(n, -1);  // Liu's algorithm, with path compression
-    for (Index v = 0; v < n; ++v) {
-      for (typename Sparse<S>::InnerIterator entry(graph, order[v]); entry; ++entry) {
-        for (Index u = place[entry.index()]; u >= 0 && u < v; u = std::exchange(ancestor[u], v)) {
-          if (ancestor[u] < 0) adopt(v, u);
-        }
-      }
-    }
-    for (Index v = 0; v < n; ++v) {
-      if (ancestor[v] < 0) adopt(n, v);
-    }
+    const sparse::Rows parents = sparse::elimination_parents(order, [&](Index v, const auto& visit) {
+      for (typename Sparse<S>::InnerIterator entry(graph, v); entry; ++entry) visit(entry.index());
+    });
+    for (Index v = 0; v < n; ++v) adopt(parents[v], v);
   }
 
   SeparatorTree separators() const { return node(length(order_), 0); }

@@ -8,10 +8,7 @@
 #include <mutex>
 #include <new>
 
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
-
+#include "hsdc/core/memory.hpp"
 #include "hsdc/secular/kernels.hpp"
 
 namespace hsdc::secular {
@@ -65,18 +62,6 @@ class Scratch {
   double* data() const { return buffer_.mapped().get(); }
 
  private:
-  /// They take a fraction of the faults, and of the misses in scattered access.
-  static void ask_for_huge_pages([[maybe_unused]] double* memory,
-                                 [[maybe_unused]] std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    constexpr std::size_t page = std::size_t{1} << 21U;
-    void* start = memory;
-    if (bytes >= 2 * page && std::align(page, page, start, bytes) != nullptr) {
-      madvise(start, bytes / page * page, MADV_HUGEPAGE);
-    }
-#endif
-  }
-
   Workspace& workspace_;
   Workspace::Buffers::node_type buffer_;
 };

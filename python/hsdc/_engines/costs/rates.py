@@ -31,17 +31,17 @@ SDC_CHAIN_ROW = 1.5e-5  # a divide step on chains, for each row
 SDC_CHAIN_RANK = 6e-9  # and for each row and square of the projector's rank
 SDC_HODLR = 4e-9  # a divide step in HODLR form, for each entry and unit of rank
 
-SUBSET_CALL = 3e-3  # a solve, whatever its size
-SUBSET_STEP = 1e-4  # a Lanczos step, whatever its size
-SUBSET_SOLVE = 1.5e-9  # and for each entry of the factors
-SUBSET_BASIS = 1.5e-10  # and for each entry of the basis
-DENSE_FACTOR_CUBE = 1.5e-11  # factoring a dense matrix, for each n³
-DENSE_FACTOR_SQUARE = 2e-8  # and for each n²
+SUBSET_CALL = 2e-3  # a solve, whatever its size
+SUBSET_STEP = 1e-4  # and for each eigenpair
+PROJECTION = 1.2e-10  # one Lanczos vector against another, for each row
+SOLVE_ROW = 2e-8  # a solve and the products for one vector of a block, for each row
+SOLVE_ENTRY = 1.5e-10  # and for each entry of L
+LDL_FLOP = 2e-11  # factoring stored entries, for each operation
+LDL_ENTRY = 1e-8  # and for each entry of L, or four that a front passes on
+MINIMUM_DEGREE = 8e-8  # that order, for each edge of the graph or fifth of a node
 HODLR_FACTOR_ENTRY = 1e-7  # factoring a HODLR matrix, for each entry of the factors
 HODLR_FACTOR_RANK = 3e-9  # and for each entry and unit of rank
-SPARSE_FACTOR_ROW = 5e-7  # factoring a sparse matrix, for each row
-SPARSE_FACTOR_ENTRY = 3e-8  # and for each entry of the factors
-SPARSE_FACTOR_UPDATE = 5e-10  # and for each entry times the entries in a row
+HODLR_SOLVE_ENTRY = 1e-9  # a solve or product with it, for each entry
 
 # What `hsdc.linalg` weighs besides, on one core, where SciPy's serial drivers are hardest to beat.
 # SciPy's rates are on the low side, so that a close race goes to SciPy.

@@ -12,7 +12,7 @@ from dataclasses import replace
 from hsdc import _core
 from hsdc._engines.costs import rates
 from hsdc._engines.outcome import Cost
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
 
@@ -22,12 +22,12 @@ _ACTIVE_SHARE = 0.25
 _MESH_SHARE = 0.7
 
 
-def before_tree(problem: Problem, request: Request, full: int | None, leaf: int) -> Cost:
+def before_tree(pencil: Pencil, request: Request, full: int | None, leaf: int) -> Cost:
     """A bound from the band itself if it is full, and otherwise from one with as many entries."""
-    a, b, _ = problem.stored_form
+    a, b, _ = pencil.stored_form
     n = a.shape[0]
     width = max(a.nonzeros // max(2 * n, 1), 1) if full is None else full
-    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, leaf), problem, request)
+    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, leaf), pencil, request)
     return Cost(bound.seconds + tree_seconds(n), 0) if full is None else bound
 
 
@@ -36,10 +36,10 @@ def tree_seconds(n: int) -> float:
     return rates.TREE_CALL + rates.TREE_ROW * n
 
 
-def of_tree(work: _core.Workload, problem: Problem, request: Request) -> Cost:
-    matrix = problem.matrix
-    cost = _cost(work, matrix.shape[0], matrix.dtype.itemsize, problem.pair is not None, request)
-    entries = sum(part.nonzeros for part in problem.stored_form[:2] if part is not None)
+def of_tree(work: _core.Workload, pencil: Pencil, request: Request) -> Cost:
+    matrix = pencil.matrix
+    cost = _cost(work, matrix.shape[0], matrix.dtype.itemsize, pencil.pair is not None, request)
+    entries = sum(part.nonzeros for part in pencil.stored_form[:2] if part is not None)
     return replace(
         cost,
         memory=cost.memory + 3 * matrix.dtype.itemsize * entries,
@@ -57,9 +57,9 @@ def of_hodlr(a: Matrix, request: Request, leaf: int) -> Cost:
     return replace(cost, seconds=seconds, memory=cost.memory + copies)
 
 
-def forming_seconds(problem: Problem, request: Request, columns: int, separator: float) -> float:
+def forming_seconds(pencil: Pencil, request: Request, columns: int, separator: float) -> float:
     """On one core, from the factors to so many dense columns. A band's `separator` is its width."""
-    n, reals = problem.matrix.shape[0], problem.matrix.dtype.itemsize // 8
+    n, reals = pencil.matrix.shape[0], pencil.matrix.dtype.itemsize // 8
     # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.
     passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 3, 1)
     return reals * n * columns * (rates.FORM_WRITE + rates.FORM_UPDATE * separator * passes)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from hsdc import _core
 from hsdc._engines.costs import sdc as model
 from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.problem import Problem
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
 from hsdc._engines.sdc.driver import spectrum_of
 from hsdc._engines.sdc.options import SDCOptions
@@ -21,16 +21,16 @@ def smallest_tol(options: SDCOptions | None) -> float:
     return _core.smallest_sdc_tol(options is None or options.adaptive)
 
 
-def accepts(problem: Problem, request: Request) -> bool:
+def accepts(pencil: Pencil, request: Request) -> bool:
     """Nothing says that a wide dense array compresses, so only a caller's word sends it here."""
     return not request.is_auto or all(
-        part.bandwidth is not None or part.rank is not None for part in problem.parts
+        part.bandwidth is not None or part.rank is not None for part in pencil.parts
     )
 
 
-def cost(problem: Problem, request: Request) -> Cost:
+def cost(pencil: Pencil, request: Request) -> Cost:
     """It is less accurate than the others, so it competes only at a tolerance from the caller."""
-    estimate = problem.cost_by_parts(cost_of, request)
+    estimate = pencil.cost_by_parts(cost_of, request)
     return replace(estimate, is_normwise=True, is_last_resort=not request.tol_given)
 
 
@@ -40,5 +40,5 @@ def cost_of(a: Matrix, request: Request) -> Cost:
     return model.of_matrix(a, request, on_chains, options.leaf_size, options.n_stop)
 
 
-def solve(problem: Problem, request: Request) -> Spectrum:
-    return problem.solve_by_parts(spectrum_of, request)
+def solve(pencil: Pencil, request: Request) -> Spectrum:
+    return pencil.solve_by_parts(spectrum_of, request)

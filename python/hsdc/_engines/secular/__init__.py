@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from hsdc import _core
 from hsdc._base.arrays import EPS
-from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import team
 from hsdc._engines.costs import secular as model
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
-from hsdc._engines.problem import Problem, check_scale
+from hsdc._engines.pencil import Pencil, check_scale
 from hsdc._engines.request import Request
 from hsdc._engines.secular.dissection import dissect, full_bandwidth
 from hsdc._engines.secular.options import SecularOptions, leaf_size
@@ -39,62 +36,49 @@ TAKES = "any matrix or pair"
 _ROUNDING_PER_BORDER = 2e-15
 
 
-@contextmanager
-def _typed_errors() -> Iterator[None]:
-    """The one place that reads hsdc's own message: C++ has no type for a bad pivot of B."""
-    try:
-        yield
-    except _core.NumericalError as error:
-        if type(error) is _core.NumericalError and str(error).startswith("b is not positive"):
-            raise NotDefiniteError(*error.args) from None
-        raise
-
-
 def smallest_tol(options: SecularOptions | None) -> float:
     return _core.smallest_secular_tol
 
 
-def accepts(problem: Problem, request: Request) -> bool:
+def accepts(pencil: Pencil, request: Request) -> bool:
     """A dense array is no HODLR matrix until a caller says so."""
-    if problem.matrix.has_entries or not request.is_auto:
+    if pencil.matrix.has_entries or not request.is_auto:
         return True
-    return all(part.rank is not None for part in problem.parts)
+    return all(part.rank is not None for part in pencil.parts)
 
 
-def cost(problem: Problem, request: Request) -> Cost:
+def cost(pencil: Pencil, request: Request) -> Cost:
     leaf = leaf_size(request)
-    if not problem.matrix.has_entries:
-        return problem.cost_by_parts(partial(model.of_hodlr, leaf=leaf), request)
+    if not pencil.matrix.has_entries:
+        return pencil.cost_by_parts(partial(model.of_hodlr, leaf=leaf), request)
 
-    @_typed_errors()
     def from_tree() -> Cost:
-        return model.of_tree(dissect(problem, request).work, problem, request)
+        return model.of_tree(dissect(pencil, request).work, pencil, request)
 
-    bound = model.before_tree(problem, request, full_bandwidth(*problem.stored_form[:2]), leaf)
+    bound = model.before_tree(pencil, request, full_bandwidth(*pencil.stored_form[:2]), leaf)
     return replace(bound, refine=from_tree)
 
 
-def forming_seconds(problem: Problem, request: Request, columns: int) -> float:
+def forming_seconds(pencil: Pencil, request: Request, columns: int) -> float:
     """On one core, for so many dense columns of Q. The entries must be stored."""
-    separator: float | None = full_bandwidth(*problem.stored_form[:2])
+    separator: float | None = full_bandwidth(*pencil.stored_form[:2])
     if separator is None:
-        separator = model.typical_separator(dissect(problem, request).work)
-    return model.forming_seconds(problem, request, columns, separator)
+        separator = model.typical_separator(dissect(pencil, request).work)
+    return model.forming_seconds(pencil, request, columns, separator)
 
 
-@_typed_errors()
-def solve(problem: Problem, request: Request) -> Spectrum:
-    if not problem.matrix.has_entries:
-        return problem.solve_by_parts(_solve_hodlr, request)
-    a, _, coordinates = problem.stored_form
+def solve(pencil: Pencil, request: Request) -> Spectrum:
+    if not pencil.matrix.has_entries:
+        return pencil.solve_by_parts(_solve_hodlr, request)
+    a, _, coordinates = pencil.stored_form
     check_scale(a, request.tol)
-    tree = dissect(problem, request)
+    tree = dissect(pencil, request)
     with team(request.workers, request.report) as run:
         values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
     kept = Tree(factors) if request.want_vectors else None
-    growth = tree.path * max(problem.conditioning_error / EPS, 1)
+    growth = tree.path * max(pencil.conditioning_error / EPS, 1)
     rounding = 0 if request.tol_given else _ROUNDING_PER_BORDER * growth**0.5
-    error = max(error, rounding, ROUNDING_LEVEL, problem.conditioning_error)
+    error = max(error, rounding, ROUNDING_LEVEL, pencil.conditioning_error)
     return Spectrum(values, kept, steps, coordinates, error)
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hsdc._core import NumericalError
-from hsdc._engines.subset.pencil import Pencil, Shifted
+from hsdc._engines.pencil.scaled import Scaled, Shifted
+from hsdc._engines.subset.record import Record
 
 #: A shift keeps this many times the pencil's resolution away from an eigenvalue.
 CLEARANCE = 64
@@ -31,41 +32,63 @@ class Segment(NamedTuple):
 class Counts:
     """The points that have been counted. Only the latest factorisation is kept, as `latest`."""
 
-    def __init__(self, pencil: Pencil) -> None:
+    def __init__(self, pencil: Scaled, record: Record) -> None:
         self.latest: Shifted | None = None
-        self._pencil = pencil
-        self._marks = [(-np.inf, 0), (np.inf, pencil.finite)]
-        unit = CLEARANCE * pencil.resolution
-        self._least_step = max(unit * float(pencil.weights.min()), 1e-100)
-        self._usual_step = max(unit * float(np.median(pencil.weights)), 1e-100)
+        self._repeats = 0
+        self._pencil, self._record, self._limit = pencil, record, pencil.extent.limit
+        self._marks = [(-np.inf, 0), (np.inf, pencil.extent.finite)]
+        unit, sizes = CLEARANCE * pencil.resolution, pencil.sizes
+        self._least_step = max(unit * float(sizes.min()), np.finfo(float).tiny)
+        self._usual_step = unit * float(np.median(sizes))
         self._guesses = {side: self._outwards(side) for side in (-1, 1)}
+
+    @property
+    def was_stuck(self) -> bool:
+        """Whether the last few counts have only repeated those of their neighbours."""
+        return self._repeats > 2
 
     def segments(self, first: int, end: int) -> list[Segment]:
         """Those that hold an eigenvalue with an index in first ≤ i < end."""
         spans = (Segment(a, b, i, j) for (a, i), (b, j) in pairwise(self._marks))
         return [span for span in spans if max(span.start, first) < min(span.stop, end)]
 
-    def at(self, point: float) -> int | None:
-        """The count below `point`, if the factorisation there can be trusted."""
-        if abs(point) >= self._pencil.limit:
-            return 0 if point < 0 else self._pencil.finite
-        self.latest = None  # Its memory is needed.
-        factors = self._pencil.factor(point)
+    def mark(self, point: float, count: int) -> bool:
+        """Takes note of a count, unless it contradicts the others."""
         place = bisect.bisect_left(self._marks, (point, -1))
         (_, least), (after, most) = self._marks[place - 1 : place + 1]
-        if factors is None or not least <= factors.below <= most:
-            return None
+        if not least <= count <= most:
+            return False
         if after != point:
-            self._marks.insert(place, (point, factors.below))
-        self.latest = factors
+            self._marks.insert(place, (point, count))
+            self._repeats = self._repeats + 1 if count in (least, most) else 0
+        return True
+
+    def at(self, point: float) -> int | None:
+        """The count below `point`, if the factorisation there can be trusted."""
+        if abs(point) >= self._limit:
+            return 0 if point < 0 else self._pencil.extent.finite
+        self.latest = None  # Its memory is needed.
+        with self._record.factoring(point, True) as step:
+            factors = self._pencil.factor(point)
+            if factors is None or not self.mark(point, factors.below):
+                step["retries"] = 1
+                return None
+            step["first"], self.latest = factors.below, factors
         return factors.below
+
+    def confirms(self, point: float, expected: int, margin: float) -> bool:
+        """Whether a cheaper count is as `expected`. No known eigenvalue is within `margin`."""
+        if not self._pencil.can_count(point, margin):
+            return False
+        with self._record.factoring(point, False) as step:
+            count = self._pencil.count(point)
+            step["first"], step["retries"] = count or 0, count is None
+        return count == expected and self.mark(point, expected)
 
     def step(self, point: float) -> float:
         """The least move from `point` that can matter."""
-        return max(
-            self._least_step,
-            CLEARANCE * self._pencil.resolution * min(abs(point), self._pencil.limit),
-        )
+        share = CLEARANCE * self._pencil.resolution
+        return max(self._least_step, share * min(abs(point), self._limit))
 
     def near(
         self, point: float, side: int, within: Segment | None = None, skip: bool = False
@@ -106,10 +129,10 @@ class Counts:
         *inner, last = self._pencil.guesses(side)
         yield from (*inner, last)
         reach, growth = max(abs(last), self._pencil.norm), 3.0
-        while reach * growth < self._pencil.limit / 2:
+        while reach * growth < self._limit / 2:
             reach, growth = reach * growth, min(growth * 2, 1e3)
             yield side * reach
-        yield side * self._pencil.limit * 0.99
+        yield side * self._limit * 0.99
 
     def aim(self, span: Segment, index: float) -> float:
         """Where the count may be `index`: on the secant through the two nearest counts."""
@@ -125,5 +148,6 @@ class Counts:
         ends, shares = np.array([span.lower, span.upper]), np.array([0.53, 0.47])
         if not by_magnitude:
             return float(ends @ shares)
-        unit = 1e3 * self._least_step
-        return float(unit * np.sinh(np.arcsinh(ends / unit) @ shares))
+        floor = np.log(self._least_step)  # Magnitudes count from here, on either side of zero.
+        mean = (np.sign(ends) * (np.log(np.abs(ends) + self._least_step) - floor)) @ shares
+        return float(np.sign(mean) * np.exp(abs(mean) + floor))

@@ -1,4 +1,4 @@
-"""From a request to the slicer, and from its pairs to a spectrum in the caller's units."""
+"""From a request to a range of indices, and from its pairs to a spectrum in the caller's units."""
 
 from __future__ import annotations
 
@@ -8,60 +8,81 @@ import numpy as np
 
 from hsdc._base.arrays import Array, times_power_of_two
 from hsdc._base.errors import SingularMassError
+from hsdc._base.progress import part_of
+from hsdc._base.runtime import on_one_blas_thread
 from hsdc._core import NumericalError
+from hsdc._engines.costs.subset import BY_PRODUCTS
 from hsdc._engines.outcome import ROUNDING_LEVEL, Spectrum
-from hsdc._engines.problem import Problem, check_scale
+from hsdc._engines.pencil import Pencil, check_scale
+from hsdc._engines.pencil.hierarchical import HierarchicalPencil
 from hsdc._engines.request import DEFAULT_TOL, Request
-from hsdc._engines.subset.hierarchical import HierarchicalPencil
-from hsdc._engines.subset.pencil import Pencil, inner
-from hsdc._engines.subset.refinement import Pairs, careful_mass
+from hsdc._engines.subset import points, products, refinement, remote
+from hsdc._engines.subset.pairs import Pairs
+from hsdc._engines.subset.record import Record
 from hsdc._engines.subset.slicer import Slicer
-from hsdc._engines.subset.stored import StoredPencil
 from hsdc._results.factors import DenseFactors
-from hsdc._results.info import NO_STEPS
 
 #: An eigenvalue within this relative distance of an end of the interval is taken to lie on it.
 _ON_THE_END = 2e-14
 
-#: Products alone are tried for up to this many of a HODLR matrix's outermost eigenvalues.
-_MOST_BY_PRODUCTS = 256
+#: Vectors from different shifts are made orthogonal if they overlap by more than this.
+_OVERLAP = 2e-12
 
 
-def _pencil_of(problem: Problem, workers: int) -> Pencil:
-    b = problem.pair.b if problem.pair else None
-    if problem.matrix.has_entries:
-        return StoredPencil(problem.a, b)
-    return HierarchicalPencil(problem.a, b, workers)
-
-
-def _in_units(pencil: Pencil, value: float) -> float:
-    return float(times_power_of_two(np.array(value), -pencil.exponent))
-
-
-def count_between(problem: Problem, lower: float, upper: float, workers: int) -> int:
-    """Raises `NumericalError` if an end is numerically an eigenvalue."""
-    pencil = _pencil_of(problem, workers)
-    slicer = Slicer(pencil, DEFAULT_TOL, lambda _: None)
-    below, above = (slicer.count_below(_in_units(pencil, end)) for end in (lower, upper))
+@on_one_blas_thread
+def count_between(pencil: Pencil, lower: float, upper: float) -> int:
+    """The finite eigenvalues in an interval, neither of whose ends may be one."""
+    if pencil.a.shape[0] == 0:
+        return 0
+    scaled = pencil.scaled
+    slicer = Slicer(scaled, DEFAULT_TOL, scaled.effort(0).batch, Record())
+    below, above = (points.count_below(slicer, scaled.in_units(end)) for end in (lower, upper))
     return above - below
 
 
 class Driver:
     """One request."""
 
-    def __init__(self, problem: Problem, request: Request) -> None:
-        check_scale(problem.a, request.tol)
-        self._request, self._subset = request, request.subset
-        self._pencil = _pencil_of(problem, request.workers)
+    @on_one_blas_thread
+    def __init__(self, pencil: Pencil, request: Request) -> None:
+        check_scale(pencil.a, request.tol)
+        self.request, self._subset, self._scaled = request, request.subset, pencil.scaled
+        self._is_standard = pencil.pair is None
+        expected = 0 if self._subset.is_by_value else self._subset.size(self._scaled.n)
+        batch = self._scaled.effort(expected).batch
+        self._finite = self._scaled.extent.finite
         self._check_finite()
-        self._slicer = Slicer(self._pencil, request.tol, self._report)
+        self._record = Record()
+        self._slicer = Slicer(self._scaled, request.tol, batch, self._record)
 
     @property
     def has_singular_mass(self) -> bool:
-        return self._pencil.finite < self._pencil.n
+        return self._finite < self._scaled.n
+
+    @property
+    def size(self) -> int:
+        """How many pairs it takes. For an interval, this costs two factorisations."""
+        return self._subset.count or self._indices[1] - self._indices[0]
+
+    @on_one_blas_thread
+    def spectrum(self) -> Spectrum:
+        self._record.watch(part_of(self.request.report, 0.1, 0.8), self.size)
+        first, pairs = self._pairs()
+        self._slicer.forget()
+        with self._record.phase("check"):
+            values = self._in_callers_units(pairs, first)
+            kept = self._subset.pick(values)
+            start = int(kept[0]) if len(kept) else first
+            pairs = pairs[start - first :][: len(kept)]
+            vectors, error = self._checked(pairs)
+        steps = self._record.table(self._scaled.exponent)
+        if not self.request.want_vectors:
+            return Spectrum(values, None, steps, tol=error)
+        vectors, coordinates = self._scaled.exported(vectors)
+        return Spectrum(values, DenseFactors(vectors, start), steps, coordinates, error)
 
     def _check_finite(self) -> None:
-        subset, finite, n = self._subset, self._pencil.finite, self._pencil.n
+        subset, finite, n = self._subset, self._finite, self._scaled.n
         if subset.is_by_value or (subset.count or min(subset.end, n)) <= finite:
             return
         advice = (
@@ -74,83 +95,72 @@ class Driver:
         )
 
     @cached_property
+    @on_one_blas_thread
     def _indices(self) -> tuple[int, int]:
         """First and end. For an interval, they may include eigenvalues just outside it."""
-        subset, pencil = self._subset, self._pencil
+        subset, in_units = self._subset, self._scaled.in_units
         if not subset.is_by_value:
-            return subset.first, min(subset.end, pencil.finite)
+            return subset.first, min(subset.end, self._finite)
         if subset.lower == subset.upper:
             return 0, 0
         counts = self._slicer.counts
-        end = counts.beyond(_in_units(pencil, subset.upper), 1, skip=True)[1]
-        return counts.beyond(_in_units(pencil, subset.lower), -1, skip=True)[1], end
-
-    @property
-    def size(self) -> int:
-        """How many pairs it takes. For an interval, this costs two factorisations."""
-        return self._subset.count or self._indices[1] - self._indices[0]
-
-    def _report(self, pairs: int) -> None:
-        if self._request.report is not None:
-            self._request.report(0.1 + 0.8 * min(pairs / max(self.size, 1), 1))
-
-    def spectrum(self) -> Spectrum:
-        pencil, subset = self._pencil, self._subset
-        self._report(0)
-        first, pairs = self._pairs()
-        error = self._error(pairs)
-        w = times_power_of_two(pencil.sign * pairs.values, pencil.exponent) + 0.0
-        if not np.isfinite(w).all():
-            raise NumericalError("an eigenvalue overflows")
-        vectors = pairs.vectors
-        if pencil.sign < 0:
-            first, w, vectors = pencil.finite - first - len(w), w[::-1], vectors[:, ::-1]
-        for end in filter(np.isfinite, (subset.lower, subset.upper)):
-            w[np.abs(w - end) <= _ON_THE_END * abs(end)] = end
-        values = _padded(w, first, pencil.n)
-        if not self._request.want_vectors:
-            return Spectrum(values, None, NO_STEPS, tol=error)
-        kept = subset.pick(values)
-        start = int(kept[0]) if len(kept) else first
-        vectors, coordinates = pencil.exported(np.asfortranarray(vectors[:, kept - first]))
-        return Spectrum(values, DenseFactors(vectors, start), NO_STEPS, coordinates, error)
+        end = counts.beyond(in_units(subset.upper), 1, skip=True)[1]
+        first = counts.beyond(in_units(subset.lower), -1, skip=True)[1]
+        if end - first > self._slicer.batch:  # Another engine may win, and need the memory.
+            self._slicer.forget()
+        return first, end
 
     def _pairs(self) -> tuple[int, Pairs]:
         """Consecutive pairs that include those asked for, and the index of the first."""
-        pencil, subset = self._pencil, self._subset
+        subset, slicer = self._subset, self._slicer
         first, end = self._indices
-        if subset.is_by_value:
-            return first, self._slicer.by_index(first, end)
         if subset.count:
-            if nearest := self._slicer.around(_in_units(pencil, subset.near), subset.count):
-                return nearest
-            first, end = pencil.finite - subset.count, pencil.finite
-        if pencil.finite - end < first:
-            pencil.mirror()
-            self._slicer = Slicer(pencil, self._request.tol, self._report)
-            first, end = pencil.finite - end, pencil.finite - first
-        if (
-            isinstance(pencil, HierarchicalPencil)
-            and pencil.is_standard
-            and end <= _MOST_BY_PRODUCTS
+            first, rest = points.around(slicer, self._scaled.in_units(subset.near), subset.count)
+            if isinstance(rest, Pairs):
+                return first, rest
+            end = rest
+        elif subset.is_by_value:
+            slicer.batch = self._scaled.effort(end - first).batch
+        if not (subset.is_by_value or len(slicer.found)) and (
+            pairs := self._by_products(first, end)
         ):
-            pairs, is_shown = pencil.lowest_by_products(end, self._request.tol, self._report)
-            if is_shown:
-                return first, pairs[np.arange(first, end)]
-            self._slicer.search.add(pairs)
-        return first, self._slicer.by_index(first, end)
+            return first, pairs
+        if self.request.executor is None:
+            return first, slicer.by_index(first, end)
+        return first, remote.by_index(slicer, first, end, self.request.executor)
 
-    def _error(self, pairs: Pairs) -> float:
-        """The largest residual or loss of orthogonality, as measured."""
-        if not len(pairs):
-            return ROUNDING_LEVEL
-        gram = inner(pairs.vectors, careful_mass(self._pencil, pairs.vectors)) - np.eye(len(pairs))
-        residual = pairs.residuals.max()
-        if not residual <= self._request.tol:
+    def _by_products(self, first: int, end: int) -> Pairs | None:
+        """What they find without showing that it is all is left to the slicer."""
+        scaled, n = self._scaled, self._scaled.n
+        side, count = (1, n - first) if n - end < first else (-1, end)
+        if not (
+            isinstance(scaled, HierarchicalPencil) and self._is_standard and count <= BY_PRODUCTS
+        ):
+            return None
+        pairs, is_shown = products.outermost(scaled, side, count, self.request.tol, self._record)
+        self._slicer.found = pairs
+        start = first if side < 0 else len(pairs) - count
+        return pairs[start : start + end - first] if is_shown else None
+
+    def _in_callers_units(self, pairs: Pairs, first: int) -> Array:
+        """All n eigenvalues, with ∓inf for those that were skipped."""
+        w = times_power_of_two(pairs.values, self._scaled.exponent) + 0.0
+        if not np.isfinite(w).all():
+            raise NumericalError("an eigenvalue overflows")
+        for end in filter(np.isfinite, (self._subset.lower, self._subset.upper)):
+            w[np.abs(w - end) <= _ON_THE_END * abs(end)] = end
+        after = self._scaled.n - first - len(w)
+        return np.concatenate([np.full(first, -np.inf), w, np.full(after, np.inf)])
+
+    def _checked(self, pairs: Pairs) -> tuple[Array, float]:
+        """The vectors, and their largest residual or loss of orthogonality, as measured."""
+        scaled, tol = self._scaled, self.request.tol
+        vectors = pairs.vectors(scaled, release=True)
+        loss = refinement.overlap(scaled, vectors)
+        if loss > min(tol / 2, _OVERLAP):
+            refinement.orthonormalise(scaled, vectors, pairs.values)
+            loss, pairs = refinement.overlap(scaled, vectors), Pairs.of(scaled, vectors)
+        residual = pairs.residuals.max(initial=0)
+        if not residual <= tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
-        loss = np.linalg.norm(gram, axis=0).max()
-        return float(max(loss, residual, self._slicer.blur, ROUNDING_LEVEL))
-
-
-def _padded(w: Array, first: int, n: int) -> Array:
-    return np.concatenate([np.full(first, -np.inf), w, np.full(n - first - len(w), np.inf)])
+        return vectors, float(max(loss, residual, self._slicer.blur, ROUNDING_LEVEL))

@@ -6,154 +6,182 @@ Rayleigh quotient is the square of its vector's, if K x is summed without cancel
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg
+from scipy.sparse import csgraph
 
 from hsdc._base.arrays import EPS, Array
-from hsdc._engines.subset.pencil import Pencil, Shifted, combined, dots, inner
+from hsdc._base.originals import eigh
+from hsdc._engines.pencil.operator import Operator, combined, dots, inner, random_block
+from hsdc._engines.pencil.scaled import Scaled, Shifted
+from hsdc._engines.subset.pairs import ZERO, Pairs
 
 #: The relative error of an eigenvalue at which corrections stop.
 _DIGITS = 1e-12
 
-#: An eigenvalue below this share of its scale cannot be told from zero.
-_ZERO = 1e-26
-
-#: An eigenvalue above this share of its scale keeps its digits in a plain product.
-_PLAIN = 1e-3
-
-#: Eigenvalues below this share of the largest get a Rayleigh–Ritz step of their own.
-_GRADE = 1e-3
+#: Vectors that are mixed by less than this are parted by one linear step.
+_SLIGHT = 1e-8
 
 _CORRECTIONS = 10
 
-
-@dataclass(frozen=True)
-class Pairs:
-    """Eigenpairs, with the scale of each eigenvalue and each residual relative to the norm."""
-
-    values: Array
-    vectors: Array
-    scales: Array
-    residuals: Array
-
-    @classmethod
-    def none(cls, pencil: Pencil) -> Pairs:
-        return cls(np.empty(0), np.empty((pencil.n, 0), pencil.dtype), np.empty(0), np.empty(0))
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, which: Array) -> Pairs:
-        vectors = self.vectors.T[which].T
-        return Pairs(self.values[which], vectors, self.scales[which], self.residuals[which])
-
-    def __add__(self, other: Pairs) -> Pairs:
-        if not len(self):
-            return other
-        return Pairs(
-            np.concatenate([self.values, other.values]),
-            np.vstack([self.vectors.T, other.vectors.T]).T,
-            np.concatenate([self.scales, other.scales]),
-            np.concatenate([self.residuals, other.residuals]),
-        )
+#: So many random combinations estimate the overlaps of more than `_FEW` vectors.
+_PROBES = 8
+_FEW = 64
 
 
-def rayleigh_ritz(
-    pencil: Pencil, x: Array, estimates: Array, found: Array | None = None
-) -> tuple[Pairs, Array]:
-    """The best pairs in the span of nearly orthonormal `x`, ascending, and their residuals.
+def _allowed(pencil: Scaled, pairs: Pairs) -> Array:
+    """The error of each eigenvalue that needs no further work."""
+    floor = ZERO / 100 if pencil.is_exact else EPS / 8
+    return np.asarray(_DIGITS * np.abs(pairs.values) + floor * pairs.scales)
 
-    These leave out what is due to the errors of `found`, which a later step with all pairs removes.
+
+def _reach(pencil: Scaled, pairs: Pairs) -> Array:
+    """The distance within which an eigenvalue that is mixed in could spoil each pair's digits.
+
+    A Rayleigh quotient errs by at most ρ and ρ² / gap, for the residual ρ in the norm of M⁻¹.
     """
-    cancels = np.abs(estimates) < _PLAIN * pencil.scales(x, estimates)
-    kx = np.empty_like(x, order="F")
-    for columns, product in ((cancels, pencil.exact_stiffness), (~cancels, pencil.stiffness)):
-        if columns.any():
-            kx[:, columns] = product(x[:, columns])
-    mx = careful_mass(pencil, x)
-    values, rotation = _graded_eigh(inner(x, kx), inner(x, mx))
-    x = combined(x, rotation)
-    residuals = combined(kx, rotation)
-    residuals -= combined(mx, rotation * values)
-    if found is not None and found.size:
-        residuals -= pencil.mass(combined(found, inner(found, residuals)))
-    scales = pencil.scales(x, values)
-    values[np.abs(values) <= _ZERO * scales] = 0
-    # An ill-conditioned M has long eigenvectors, and their rounding errors are as much larger.
-    sizes = np.maximum(np.abs(values), pencil.norm) * np.sqrt(np.maximum(dots(x, x), 1))
-    return Pairs(values, x, scales, np.sqrt(dots(residuals, residuals)) / sizes), residuals
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        rho = pairs.norms * np.sqrt(2 * pencil.mass.inverse_norm)
+        allowed = _allowed(pencil, pairs)
+        return np.where((rho <= allowed) | (pairs.norms == 0), 0, rho * (rho / allowed))
 
 
-def careful_mass(pencil: Pencil, x: Array) -> Array:
-    """M x for nearly orthonormal columns, summed exactly if a plain sum would cancel."""
-    cancels = _PLAIN * pencil.lengths(x).max(initial=0) > 1
-    return pencil.exact_mass(x) if cancels else pencil.mass(x)
+def are_backward_stable(pairs: Pairs, tol: float) -> Array:
+    return np.asarray(np.maximum(pairs.residuals, pairs.scaled) <= tol)
 
 
-def _graded_eigh(h: Array, g: Array) -> tuple[Array, Array]:
-    """H U = G U Λ for nearly diagonal H and G, with small eigenvalues to their own accuracy."""
-    h, g = (h + h.conj().T) / 2, (g + g.conj().T) / 2
-    values, rotation = scipy.linalg.eigh(h, g, check_finite=False)
-    small = np.abs(values) < _GRADE * np.abs(values).max()
-    if small.any():
-        part = rotation[:, small]
-        rotation[:, small] = part @ _graded_eigh(inner(part, h @ part), inner(part, g @ part))[1]
-    values = dots(rotation, h @ rotation) / dots(rotation, g @ rotation)
-    order = np.argsort(values, kind="stable")
-    return values[order], rotation[:, order]
-
-
-def remove(pencil: Pencil, x: Array, found: Array) -> None:
-    """Makes `x` orthogonal to `found`, in place. A solve may have left it almost parallel."""
-    for _ in range(2 if found.size else 0):
-        x -= combined(found, inner(found, pencil.mass(x)))
-
-
-def refined(
-    pencil: Pencil,
-    factors: Shifted,
-    x: Array,
-    estimates: Array,
-    found: Array,
-    others: Array,
-    tol: float,
+def polished(
+    pencil: Scaled, factors: Shifted, x: Array, locked: Array, others: Array, tol: float
 ) -> Pairs:
-    """Those of the pairs near `x` that reach their digits and `tol`, orthogonal to `found`.
+    """The pairs of the vectors `x`, corrected where they miss `tol` or their digits.
 
-    `others` estimates the eigenvalues that are in neither, whose distance decides how much of an
-    error a correction shows.
+    They stay orthogonal to `locked`. `others` estimates the eigenvalues that are in neither.
     """
+    pairs = Pairs.of(pencil, x)
+    gaps = np.abs(others - pairs.values[:, None]).min(axis=1, initial=np.inf)
+    are_sharp = are_backward_stable(pairs, tol) & (_reach(pencil, pairs) <= gaps / 2)
+    good = pairs.with_sharp(are_sharp)[are_sharp]
+    if are_sharp.all():
+        return good
+    known = np.hstack([locked, x[:, are_sharp]])
+    return good + _corrected(pencil, factors, x[:, ~are_sharp], known, others, tol)
+
+
+def _corrected(
+    pencil: Scaled, factors: Shifted, x: Array, known: Array, others: Array, tol: float
+) -> Pairs:
+    """Inverse iteration as corrections, for as long as that gains."""
     worst = np.inf
     for _ in range(_CORRECTIONS):
-        pairs, residuals = rayleigh_ritz(pencil, x, estimates, found)
-        step = factors.solve(residuals)
-        remove(pencil, step, found)
-        outside = step - combined(pairs.vectors, inner(pairs.vectors, pencil.mass(step)))
+        x = rayleigh_ritz(pencil, x)
+        pairs = Pairs.of(pencil, x)
+        residuals = pencil.stiffness(exactly=True)(x) - pencil.weighed(x, True) * pairs.values
+        # What is due to the errors of `known` is left to the step that joins all pairs.
+        step = factors.solve(residuals - pencil.weighed(combined(known, inner(known, residuals))))
+        remove(pencil, step, known)
+        outside = step - combined(x, inner(x, pencil.weighed(step)))
         distances = np.abs(pairs.values - factors.shift)
         errors = np.maximum(
-            np.abs(dots(residuals, outside)), distances * dots(outside, pencil.mass(outside))
+            np.abs(dots(residuals, outside)), distances * dots(outside, pencil.weighed(outside))
         )
-        gaps = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
-        allowed = _DIGITS * np.abs(pairs.values) * gaps.min(axis=1, initial=1).clip(1e-4)
-        allowed += (_ZERO / 100 if pencil.is_exact else EPS / 8) * pairs.scales + 1e-22 * distances
-        excess = np.maximum(errors / allowed, (pairs.residuals / tol) ** 2)
-        if not 1 < excess.max() < worst / 3:
+        # A correction shows only this share of the part along a near eigenvector.
+        shown = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
+        allowed = _allowed(pencil, pairs) * shown.min(axis=1, initial=1).clip(1e-4)
+        misses = errors / (allowed + 1e-22 * distances)
+        excess = np.maximum(misses, (np.maximum(pairs.residuals, pairs.scaled) / tol) ** 2).max()
+        if not 1 < excess < worst / 3:
             break
-        worst = excess.max()
-        x, estimates = pairs.vectors - step, pairs.values
-    return pairs if (excess <= 1).all() else pairs[excess <= 1]
+        worst, x = excess, x - step
+    return pairs.with_sharp(misses <= 1)
 
 
-def refined_solve(pencil: Pencil, factors: Shifted, b: Array) -> Array:
-    """(K − σM)⁻¹ b to working precision, by iterative refinement with exact residuals."""
-    x, last = factors.solve(b), np.inf
-    while True:
-        image = pencil.exact_stiffness(x) - factors.shift * pencil.exact_mass(x)
-        step = factors.solve(b - image)
-        x += step
-        change = np.sqrt((dots(step, step) / dots(x, x).clip(np.finfo(float).tiny)).max())
-        if not 100 * EPS < change < last / 2:
-            return x
-        last = change
+def remove(pencil: Scaled, x: Array, known: Array) -> None:
+    """Makes `x` orthogonal to `known`, in place. A solve may have left it almost parallel."""
+    for _ in range(2 if known.size else 0):
+        x -= combined(known, inner(known, pencil.weighed(x)))
+
+
+def rayleigh_ritz(pencil: Scaled, x: Array) -> Array:
+    """The best orthonormal vectors in the span of nearly orthonormal `x`.
+
+    A dense eigensolver would add errors that go with the largest eigenvalue. So it gets only the
+    groups that are really mixed. The rest is parted to first order, from the residuals.
+    """
+    for _ in range(3):
+        kx, mx = pencil.stiffness(exactly=True)(x), pencil.weighed(x, exactly=True)
+        values, gram = dots(x, kx) / dots(x, mx), inner(x, mx)
+        coupling, gaps = inner(x, kx - mx * values), values - values[:, None]
+        are_mixed = np.abs(coupling) >= _SLIGHT * np.abs(gaps)
+        count, groups = csgraph.connected_components(are_mixed, directed=False)
+        are_apart = groups != groups[:, None]
+        change = np.where(are_apart, coupling / np.where(are_apart, gaps, 1), 0)
+        change[np.diag_indices(len(values))] = gram.diagonal().real ** -0.5
+        is_graded = False
+        for group in np.flatnonzero(np.bincount(groups, minlength=count) > 1):
+            members = np.flatnonzero(groups == group)
+            block, own = np.ix_(members, members), values[members]
+            centre = own[np.abs(own).argmin()]
+            h = coupling[block] + gram[block] * (own - centre)
+            rotation = eigh((h + h.conj().T) / 2, gram[block], check_finite=False)[1]
+            change[members, members] = 1
+            change[:, members] = change[:, members] @ rotation
+            is_graded |= np.ptp(own) > 1e3 * abs(centre)
+        x = combined(x, change)
+        if not is_graded:
+            break
+    return x
+
+
+def parted(pencil: Scaled, pairs: Pairs) -> Pairs:
+    """Ascending pairs, after a Rayleigh–Ritz step for each group that is too close to trust."""
+    reach = _reach(pencil, pairs)
+    right = np.maximum.accumulate(pairs.values + reach)[:-1] > pairs.values[1:]
+    left = np.minimum.accumulate((pairs.values - reach)[::-1])[::-1][1:] < pairs.values[:-1]
+    groups = np.split(np.arange(len(pairs)), np.flatnonzero(~(left | right)) + 1)
+    groups = [group for group in groups if len(group) > 1]
+    if not groups:
+        return pairs
+    blocks = [rayleigh_ritz(pencil, pairs[group].vectors(pencil)) for group in groups]
+    chosen = np.concatenate(groups)
+    better = Pairs.of(pencil, np.hstack(blocks)).with_sharp(pairs.are_sharp[chosen])
+    return pairs[np.setdiff1d(np.arange(len(pairs)), chosen)] + better
+
+
+def overlap(pencil: Scaled, x: Array) -> float:
+    """The largest column of Xᴴ M X − I, or a generous estimate of it if X is wide."""
+    count, exactly = x.shape[1], pencil.mass.inverse_norm > 1e3
+    if count <= _FEW:
+        errors = inner(x, pencil.weighed(x, exactly)) - np.eye(count)
+        return float(np.linalg.norm(errors, axis=0).max(initial=0))
+    probes = np.sign(random_block(np.random.default_rng(0), count, _PROBES, np.dtype(float)))
+    errors = inner(x, pencil.weighed(combined(x, probes.astype(x.dtype)), exactly)) - probes
+    return 2 * float(np.linalg.norm(errors, axis=1).max()) / _PROBES**0.5
+
+
+def orthonormalise(pencil: Scaled, x: Array, values: Array) -> None:
+    """In place, for nearly orthonormal columns. Each yields only to smaller eigenvalues."""
+    order, gram = np.argsort(np.abs(values), kind="stable"), np.empty((len(values),) * 2, x.dtype)
+    for j in range(0, len(values), _FEW):
+        gram[:, j : j + _FEW] = inner(x, pencil.weighed(x[:, j : j + _FEW], exactly=True))
+    change = np.empty_like(gram)
+    change[np.ix_(order, order)] = np.linalg.inv(scipy.linalg.cholesky(gram[np.ix_(order, order)]))
+    for i in range(0, len(x), 4096):
+        x[i : i + 4096] = combined(x[i : i + 4096], change)
+
+
+def refined_solver(pencil: Scaled, factors: Shifted) -> Operator:
+    """(K − σM)⁻¹ to working precision, by iterative refinement with exact residuals."""
+
+    def solve(b: Array) -> Array:
+        x, last = factors.solve(b), np.inf
+        while True:
+            image = pencil.stiffness(exactly=True)(x) - factors.shift * pencil.weighed(x, True)
+            step = factors.solve(b - image)
+            x += step
+            sizes = np.abs(x).max(axis=0).clip(np.finfo(float).tiny)
+            change = (np.abs(step).max(axis=0) / sizes).max()
+            if not 100 * EPS < change < last / 2:
+                return x
+            last = change
+
+    return Operator.of_function(solve, pencil.n, pencil.dtype)

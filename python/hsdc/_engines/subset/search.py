@@ -1,122 +1,201 @@
-"""The eigenpairs next to one shift, by Lanczos on (K − σM)⁻¹M."""
+"""The eigenpairs next to one shift, by Lanczos on (K − σM)⁻¹M.
+
+An eigenvalue λ becomes θ = 1 / (λ − σ), so those nearest to the shift are the outermost.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from hsdc._base.arrays import Array
-from hsdc._engines.subset.lanczos import Lanczos, Ritz
-from hsdc._engines.subset.pencil import Pencil, Shifted
-from hsdc._engines.subset.refinement import Pairs, refined, refined_solve, remove
+from hsdc._base.arrays import EPS, Array
+from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, random_block
+from hsdc._engines.pencil.scaled import Scaled, Shifted
+from hsdc._engines.subset import refinement
+from hsdc._engines.subset.pairs import Pairs
+from hsdc._engines.subset.record import Record
 
-#: The most pairs sought from one shift. More would cost more in orthogonalisation than a new shift.
-BATCH = 128
-
-#: Rounding errors go with the largest 1 / |λ − σ|. Pairs this much farther wait for the next run.
+#: Rounding errors go with the largest θ. Pairs this much farther from the shift wait for a later run.
 _REACH = 1e5
 
+#: Rounding errors in the null space of M grow unseen. A run ends when they multiply a vector's
+#: squared length by this much, and so begin to spoil its products with M.
+_DRIFT = 1e3
+
 #: A run that has not converged after this many block steps, beyond its due, needs a nearer shift.
-_PATIENCE = 40
+_PATIENCE = 24
+
+#: From this order on, a block step costs far more than a look at the Ritz values.
+_LARGE = 20_000
 
 
-class Outcome(NamedTuple):
-    """What a run has learnt beyond its pairs."""
+class Goal(NamedTuple):
+    """So many new pairs on each side of the shift, the nearest, within `lower` ≤ λ < `upper`."""
 
-    #: Whether more can be had from this shift.
+    below: int
+    above: int
+    lower: float = -np.inf
+    upper: float = np.inf
+    #: If given, it is rather this many in all, whichever side they are on.
+    nearest: int = 0
+    #: Whether the eigenvalues there are too close for each to have digits of its own.
+    is_cluster: bool = False
+
+    @property
+    def count(self) -> int:
+        return self.nearest or self.below + self.above
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run has found, and what it has learnt beyond that."""
+
+    pairs: Pairs
+    #: Pairs that converged, but could not be given their digits from this shift.
+    doubtful: Pairs
+    #: Whether another run from this shift is likely to find more.
     is_fruitful: bool
-    #: Estimates of the next eigenvalues, the nearest to the shift first.
+    #: Estimates of further eigenvalues, the nearest to the shift first.
     ahead: Array
     #: For each of them, a shift that is probably just short of it.
     shifts: Array
 
 
-class Search:
-    """Collects accurate eigenpairs in `found`. It cannot know whether it has missed one."""
+NOTHING = Outcome(Pairs.none(), Pairs.none(), True, np.empty(0), np.empty(0))
 
-    def __init__(self, pencil: Pencil, tol: float, report: Callable[[int], object]) -> None:
-        """`report` is given the number of pairs so far."""
-        self.found = Pairs.none(pencil)
-        #: The runs that contributed. Pairs of different runs have had no common Rayleigh–Ritz step.
-        self.runs = 0
-        self._pencil, self._report = pencil, report
+
+class _Verdict(NamedTuple):
+    """On each Ritz value, and on the run."""
+
+    values: Array
+    are_inside: Array
+    have_converged: Array
+    is_done: bool
+    #: The largest relative residual among the wanted, if all of them are at rounding level.
+    noise: float
+
+
+class Search:
+    """Runs of Lanczos for one pencil. It cannot know whether a run has missed an eigenvalue."""
+
+    def __init__(self, pencil: Scaled, tol: float, record: Record) -> None:
+        self._pencil, self._record = pencil, record
         self._tol = min(tol, 1e-11) / 4
         self._rng = np.random.default_rng(1)
-        #: The shift, if any, whose plain solves have proved too rough.
-        self._rough: float | None = None
+        self._rounding = 16 * EPS * float(np.median(pencil.sizes))
 
-    def add(self, pairs: Pairs) -> None:
-        if len(pairs):
-            self.found += pairs
-            self.runs += 1
+    def run(self, factors: Shifted, goal: Goal, locked: Pairs, copies: int) -> Outcome:
+        """Seeks pairs that are orthogonal to `locked`. Eigenvalues have had so many `copies`."""
+        known, width = locked.vectors(self._pencil), self._width(goal, copies)
+        outcome = self._attempt(factors, factors.solve, goal, known, width)
+        if len(outcome.doubtful) > len(outcome.pairs):  # Plain solves may be too rough.
+            solve = refinement.refined_solver(self._pencil, factors)
+            outcome = self._attempt(factors, solve, goal, known, width)
+        return outcome
 
-    def run(self, factors: Shifted, lower: float, upper: float, count: int) -> Outcome:
-        """Seeks the `count` new pairs between `lower` and `upper` that are nearest to the shift."""
+    def _width(self, goal: Goal, copies: int) -> int:
+        """Wide blocks read the factors less often, and narrow ones converge in fewer vectors."""
+        if goal.is_cluster:
+            return min(goal.count, 64)
+        usual = 2 if goal.count < 12 or self._pencil.n < 2000 else 4 if goal.count < 40 else 8
+        return max(usual, min(2 * copies, goal.count, 32))
+
+    def _attempt(
+        self, factors: Shifted, solve: Operator, goal: Goal, known: Array, width: int
+    ) -> Outcome:
         pencil, shift = self._pencil, factors.shift
-        solve = partial(refined_solve, pencil, factors) if shift == self._rough else factors.solve
-        count = min(count, BATCH)
-        width = self._width(count)
-        capacity = 3 * count + max(_PATIENCE * min(width, 4), 20 * width)
-        lanczos = Lanczos(pencil, lambda _, mx: solve(mx), self.found.vectors, capacity, self._rng)
-        for ritz in lanczos.run(width):
-            values, inside, converged, is_done = self._judge(ritz, shift, lower, upper, count)
-            self._report(len(self.found) + min(int(converged.sum()), count))
-            if is_done:
-                break
-        vectors = lanczos.vectors(ritz.coefficients[:, converged])
-        del lanczos
+        with self._record.phase("basis"):
+            lanczos = Lanczos(
+                solve,
+                random_block(self._rng, pencil.n, width, pencil.dtype),
+                capacity=4 * goal.count + (4 if goal.is_cluster else _PATIENCE) * width + 40,
+                locked=known,
+                mass=pencil.weight(),
+                rank=pencil.extent.finite,
+                massless=pencil.mass.massless,
+                smooth=True,
+            )
+            ritz, verdict = self._converge(lanczos, shift, goal)
+            x = lanczos.images(ritz, verdict.have_converged)
+            self._record.note_run(lanczos.core.size, width, known.shape[1])
+            del lanczos
 
-        others = np.flatnonzero(~converged & (np.abs(values) < pencil.limit) & (values != shift))
-        pairs = Pairs.none(pencil)
-        if converged.any():
-            if pencil.finite < pencil.n:  # One more step sets the part that M cannot see.
-                vectors = solve(pencil.mass(vectors)) / ritz.values[converged]
-                remove(pencil, vectors, self.found.vectors)
-            with suppress(np.linalg.LinAlgError):
-                known = self.found.vectors, values[others]
-                pairs = refined(pencil, factors, vectors, values[converged], *known, self._tol)
-        self.add(pairs)
-        gained = np.count_nonzero((pairs.values > lower) & (pairs.values < upper))
-        is_fruitful = bool(is_done and gained)
-        if gained < min(int((converged & inside).sum()), count) and shift != self._rough:
-            self._rough, is_fruitful = shift, True
+        values, ahead = verdict.values, ~verdict.have_converged
+        ahead &= (np.abs(values) < pencil.extent.limit) & (values != shift)
+        found = Pairs.none()
+        with self._record.phase("check"), suppress(np.linalg.LinAlgError):
+            if pencil.extent.finite < pencil.n and x.size:  # This sets the part that M cannot see.
+                x = solve(pencil.weighed(x)) / ritz.values[verdict.have_converged]
+                refinement.remove(pencil, x, known)
+            found = refinement.polished(pencil, factors, x, known, values[ahead], self._tol)
+        found = found[(found.values >= goal.lower) & (found.values < goal.upper)]
+        are_zero = np.abs(found.values) <= pencil.resolution * found.scales
+        are_good = found.are_sharp | are_zero | goal.is_cluster
+        are_good &= refinement.are_backward_stable(found, self._tol)
 
-        others = others[inside[others]]
+        others = np.flatnonzero(ahead & verdict.are_inside)
         others = others[np.argsort(-np.abs(ritz.values[others]))]
         theta = ritz.values[others]
         shifts = shift + 1 / (1.001 * theta + np.sign(theta) * ritz.residuals[others])
-        return Outcome(is_fruitful, values[others], shifts)
+        is_fruitful = verdict.is_done and bool(are_good.any())
+        return Outcome(found[are_good], found[~are_good], is_fruitful, values[others], shifts)
 
-    def _width(self, count: int) -> int:
-        """A block finds as many copies of an eigenvalue as it has columns."""
-        order = np.argsort(self.found.values)
-        values, scales = self.found.values[order], self.found.scales[order]
-        blur = 1e-9 * np.abs(values) + self._pencil.resolution * scales
-        copies = (np.searchsorted(values, values + blur, "right") - np.arange(len(values))).max(
-            initial=0
-        )
-        return int(max(2 if count < 16 else 4, min(2 * copies, count, 32)))
+    def _converge(self, lanczos: Lanczos, shift: float, goal: Goal) -> tuple[Ritz, _Verdict]:
+        """Takes block steps, and looks at the Ritz values from time to time."""
+        pencil, core = self._pencil, lanczos.core
+        longest = _DRIFT * core.longest if pencil.mass.has_oblique_null_space else None
+        growth = 1.04 if pencil.n >= _LARGE else 1.12
+        due, noise = 2 * core.width, np.inf
+        while True:
+            ritz = lanczos.expand_to(due)
+            verdict = self._judge(ritz, shift, goal, 0)
+            self._record.note_converged(min(int(verdict.have_converged.sum()), goal.count))
+            if verdict.is_done:
+                return ritz, verdict
+            is_stuck = noise / 2 < verdict.noise < np.inf or not core.can_expand
+            if is_stuck or (longest is not None and core.longest > longest):
+                return ritz, self._judge(ritz, shift, goal, self._rounding)
+            noise, due = verdict.noise, max(int(growth * core.size), core.size + 1)
+            if longest is None and not (verdict.have_converged.any() or noise < np.inf):
+                due = max(due, min(2 * core.size, 2 * goal.count + 4 * core.width))
 
-    def _judge(
-        self, ritz: Ritz, shift: float, lower: float, upper: float, count: int
-    ) -> tuple[Array, Array, Array, bool]:
-        """The eigenvalues, which lie inside, which have converged, and whether to stop."""
-        sizes = np.abs(ritz.values)
-        with np.errstate(divide="ignore", over="ignore"):
-            values = shift + 1 / ritz.values
-        is_finite = np.abs(values) < self._pencil.limit
-        inside = is_finite & (values > lower) & (values < upper)
-        in_reach = is_finite & (sizes * _REACH >= sizes.max())
-        converged = in_reach & (ritz.residuals <= 0.4 * self._tol * sizes)
-        nearest = np.sort(sizes[inside])[::-1]
-        if len(nearest) >= count and nearest[count - 1] * _REACH >= sizes.max():
-            # A near copy of the last one would leave no gap for a count, so it is wanted too.
-            least = max(nearest[count - 1] * (1 - 1e-6), nearest[: count + 4][-1])
-            is_done = converged[inside & (sizes >= least)].all()
+    def _judge(self, ritz: Ritz, shift: float, goal: Goal, rounding: float) -> _Verdict:
+        """A Ritz pair has converged by its relative residual, or with a residual below `rounding`."""
+        theta, sizes = ritz.values, np.abs(ritz.values)
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            values, relative = shift + 1 / theta, ritz.residuals / sizes
+            absolute = relative / sizes  # that of K x − λ M x, once x has been through the solve
+        in_reach = (np.abs(values) < self._pencil.extent.limit) & (sizes >= sizes.max() / _REACH)
+        are_inside = (values >= goal.lower) & (values < goal.upper)
+        is_near = relative < 0.05
+        have_converged = (relative <= 0.4 * self._tol) | (is_near & (absolute <= rounding))
+        have_converged &= in_reach
+
+        def nearest(among: Array | bool, count: int) -> Array:
+            """With near copies of the last, which would leave no gap for a count."""
+            ranked = np.flatnonzero(in_reach & among)
+            ranked = ranked[np.argsort(-sizes[ranked])][: count + 4 if count else 0]
+            if len(ranked) <= count:
+                return ranked
+            return ranked[sizes[ranked] >= sizes[ranked[count - 1]] * (1 - 1e-6)]
+
+        if goal.nearest:
+            sides = [(nearest(True, goal.nearest), goal.nearest)]
         else:
-            is_done = converged[in_reach].all()
-        return values, inside, converged, bool(is_done)
+            sides = [(nearest(theta < 0, goal.below), goal.below)]
+            sides += [(nearest(theta > 0, goal.above), goal.above)]
+        wanted = np.concatenate([ranked for ranked, _ in sides])
+        # A settled Ritz value beyond the goal's end shows that no more is to be had on that side.
+        passed = ~are_inside & (relative < 1e-3)
+        is_short = any(len(ranked) < count and not passed[ranked].any() for ranked, count in sides)
+        is_short &= bool(in_reach.all())
+        for ranked, _ in sides:
+            if passed[ranked].any():
+                wanted = np.setdiff1d(wanted, ranked[passed[ranked].argmax() :])
+        is_done = not is_short and bool(have_converged[wanted].all())
+        noise = relative[wanted].max(initial=0)
+        at_noise = (is_near & (absolute <= self._rounding))[wanted].all() and not is_short
+        return _Verdict(values, are_inside, have_converged, is_done, noise if at_noise else np.inf)

@@ -1,300 +1,281 @@
-"""Spectrum slicing: searches and counts take turns, until the counts confirm what was found.
+"""Spectrum slicing: counts and searches take turns, until the counts confirm what was found.
 
-The counted points cut the line into segments. A segment is settled when it holds as many found
-eigenvalues as its counts demand.
+The counted points cut the line into segments. A segment is *settled* when it holds as many found
+eigenvalues as its counts demand. Until all wanted segments are, each turn does one of these:
+
+1. *Search* from the latest factorisation, if missing eigenvalues lie next to its shift.
+2. *Close* a segment in which enough has been found, by a count in the gap behind them.
+3. *Fence* a multiple eigenvalue between two counts. Then any of its copies serve for the others.
+4. *Aim* a new shift into the widest hole, at the middle of the next batch.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._core import NumericalError
+from hsdc._engines.pencil.scaled import Scaled
 from hsdc._engines.subset.counts import CLEARANCE, Counts, Segment
-from hsdc._engines.subset.pencil import Pencil
-from hsdc._engines.subset.refinement import Pairs, rayleigh_ritz
-from hsdc._engines.subset.search import BATCH, Outcome, Search
+from hsdc._engines.subset.pairs import Pairs
+from hsdc._engines.subset.record import Record
+from hsdc._engines.subset.refinement import parted
+from hsdc._engines.subset.search import NOTHING, Goal, Search
 
 #: Finding this many unwanted pairs costs about as much as a factorisation that excludes them.
-_SLACK = 12
+SLACK = 12
 
 #: Eigenvalues within this relative distance are copies, and any of them serves for another.
-_SAME = 1e-11
+SAME = 1e-11
 
-#: The factorisations and searches in a row that may pass without a new pair.
+#: The turns in a row that may pass without a new pair.
 _PATIENCE = 150
-
-#: After so many new shifts, a search around a point gives way to one by index.
-_MOVES = 3
-
-_NOTHING = Outcome(True, np.empty(0), np.empty(0))
 
 
 class Slicer:
-    """Finds eigenpairs by index or by position, in the pencil's own units."""
+    """Finds eigenpairs by index, in the pencil's own units. Each shift yields about a `batch`."""
 
-    def __init__(self, pencil: Pencil, tol: float, report: Callable[[int], object]) -> None:
-        self.counts = Counts(pencil)
-        self.search = Search(pencil, tol, report)
-        self._pencil, self._tol = pencil, tol
+    def __init__(self, pencil: Scaled, tol: float, batch: int, record: Record) -> None:
+        self.pencil, self.tol, self.batch, self.record = pencil, tol, batch, record
+        self.counts = Counts(pencil, record)
+        self.found = Pairs.none()
         #: The width of a cluster whose members stood in for each other, relative to the norm.
         self.blur = 0.0
-        self._last = _NOTHING
-        #: Shifts from which a search has nothing more to give.
-        self._spent: set[float] = set()
-        #: Segments in which no count can be trusted.
-        self._solid: set[Segment] = set()
-        #: The number of pairs found when a gap behind them was last sought.
-        self._closed_at = -1
-        #: The indices of the segments that were cut on the way to an index inside the spectrum.
-        self._approaches: list[tuple[int, int]] = []
+        #: Of the last search.
+        self.outcome = NOTHING
+        self._search = Search(pencil, tol, record)
+        self._spent: set[float] = set()  # shifts from which a search has nothing more to give
+        self._solid: set[Segment] = set()  # segments in which no count can be trusted
+        self._closed: set[tuple[Segment, int]] = set()
+        self._fenced: list[float] = []
+        self._first = self._end = self._idle = 0
 
     def by_index(self, first: int, end: int) -> Pairs:
         """The pairs with indices first ≤ i < end, ascending."""
-        idle = 0
-        while span := next(
-            (s for s in self.counts.segments(first, end) if not self._is_settled(s, first, end)),
-            None,
-        ):
-            before = len(self._inside(span))
-            self._advance(span, first, end)
-            idle = 0 if len(self._inside(span)) > before else idle + 1
-            if idle > _PATIENCE:
+        self._first, self._end, self._idle = first, end, 0
+        while unsettled := [s for s in self.counts.segments(first, end) if self._lacks(s)]:
+            self._idle += 1
+            if self._idle > _PATIENCE:
                 raise NumericalError("the search for eigenvalues does not converge")
-        self._merge_runs()
-        chosen = [np.empty(0, np.intp)]
-        for span in self.counts.segments(first, end):
-            if not self._is_settled(span, first, end):
-                raise _disagreement()
-            inside, need = self._inside(span), min(end, span.stop) - max(first, span.start)
-            if len(inside) < span.stop - span.start:
-                self.blur = max(self.blur, (span.upper - span.lower) / self._norm(inside[0]))
-            chosen.append(inside[min(max(first - span.start, 0), len(inside) - need) :][:need])
-        return self.search.found[np.concatenate(chosen)]
+            span = unsettled[0]
+            if not (self._search_beside(unsettled) or self._close(span) or self._fence(span)):
+                self._aim(span)
+        with self.record.phase("check"):
+            self.found = parted(self.pencil, self.found)
+        return sum(map(self._wanted_in, self.counts.segments(first, end)), Pairs.none())
 
-    def around(self, point: float, count: int) -> tuple[int, Pairs] | None:
-        """Consecutive pairs that include the `count` nearest to `point`, and the first's index.
-
-        None if `point` is above the spectrum, whose top is better reached from above.
-        """
-        # The point may be an eigenvalue to the last bit, whose side of a count would be in doubt.
-        below, above = self._bracket(point - self.counts.step(point))
-        if below == self._pencil.finite:
-            return None
-        if above == 0:
-            return 0, self.by_index(0, count)
-        first, end = max(below - count, 0), min(above + count, self._pencil.finite)
-        self._gather(count)
-        self._merge_runs()
-        found = self.search.found
-        if len(found) >= count:
-            distances = np.abs(found.values - point)
-            nearest = np.argsort(distances)[:count]
-            if self._coincide(found[nearest], point, min(_SAME, self._tol / 4)).all():
-                first = min(below, self._pencil.finite - count)  # None can be nearer.
-                return first, found[nearest[np.argsort(found.values[nearest])]]
-            known = np.concatenate([distances, np.abs(self._last.ahead - point)])
-            radius = _in_gap(known, distances[nearest[-1]], self._clearance(nearest[-1]))
-            first = max(first, self.counts.beyond(point - radius, -1)[1])
-            end = min(end, self.counts.beyond(point + radius, 1)[1])
-        return first, self.by_index(first, end)
-
-    def count_below(self, point: float) -> int:
-        """Where no factorisation can be trusted, the eigenvalues around `point` are computed."""
-        below, above = self._bracket(point)
-        if below == above:
-            return below
-        self._gather(1)
-        if not self._coincide(self.search.found, point).any():
-            pairs = self.by_index(below, above)
-            if not self._coincide(pairs, point).any():
-                return below + int(np.count_nonzero(pairs.values < point))
-        raise NumericalError(
-            "an end of the interval is numerically an eigenvalue: rounding would decide the count"
-        )
-
-    def _bracket(self, point: float) -> tuple[int, int]:
-        """The counts at `point`, or as near as they can be had on either side."""
-        if (count := self.counts.at(point)) is not None:
-            return count, count
-        return self.counts.beyond(point, -1, True)[1], self.counts.beyond(point, 1, True)[1]
-
-    def _gather(self, count: int) -> None:
-        """Seeks `count` more pairs on both sides of the latest shift, which may have to move."""
-        goal, moves = min(len(self.search.found) + count, self._pencil.finite), _MOVES
-        while (factors := self.counts.latest) and len(self.search.found) < goal:
-            self._last = self.search.run(factors, -np.inf, np.inf, goal - len(self.search.found))
-            if self._last.is_fruitful or len(self.search.found) >= goal:
-                continue
-            if not (moves and len(self._last.shifts)):
-                return
-            moves -= 1
-            self.counts.near(float(self._last.shifts[0]), -1)
-
-    def _coincide(self, pairs: Pairs, point: float, share: float = 0) -> Array:
-        blur = self._pencil.resolution * pairs.scales + share * abs(point)
-        return np.asarray(np.abs(pairs.values - point) <= blur)
-
-    def _inside(self, span: Segment) -> Array:
-        """The positions of the found pairs in a segment, by ascending eigenvalue."""
-        values = self.search.found.values
-        inside = np.flatnonzero((values >= span.lower) & (values < span.upper))
-        return inside[np.argsort(values[inside], kind="stable")]
-
-    def _clearance(self, position: int) -> float:
-        """The distance from a found eigenvalue at which a count can probably be trusted."""
-        found = self.search.found
-        blur = CLEARANCE * self._pencil.resolution * found.scales[position]
-        wanted = max(_SAME * abs(found.values[position]), blur)
-        return float(min(wanted, self._tol / 4 * self._norm(position)))
-
-    def _norm(self, position: int) -> float:
-        """A lower bound on the largest eigenvalue's size."""
-        return float(max(self._pencil.norm, abs(self.search.found.values[position])))
-
-    def _is_settled(self, span: Segment, first: int, end: int) -> bool:
-        inside = self._inside(span)
-        missing = span.stop - span.start - len(inside)
-        if missing < 0:
+    def search(self, goal: Goal) -> None:
+        """One run from the latest shift, orthogonal to the pairs that it might find again."""
+        factors, found = self.counts.latest, self.found
+        assert factors is not None
+        is_locked = (found.values >= goal.lower) & (found.values < goal.upper)
+        is_locked[np.argsort(np.abs(found.values - factors.shift))[: self.batch // 2]] = True
+        if is_locked.sum() >= self.pencil.extent.finite:
             raise _disagreement()
-        if missing == 0:
-            return True
-        need = min(end, span.stop) - max(first, span.start)
-        return len(inside) >= need and self._is_cluster(span, inside)
-
-    def _is_cluster(self, span: Segment, inside: Array) -> bool:
-        """Whether a segment holds only copies of one eigenvalue, so that not all need be found."""
-        width = span.upper - span.lower
-        if not len(inside) or width > self._tol * self._norm(inside[0]):
-            return False
-        values, scales = self.search.found.values[inside], self.search.found.scales[inside]
-        if width <= 4 * _SAME * abs(values[0]):
-            return True
-        if span.stop - span.start <= len(inside) + _SLACK:
-            return False
-        # Counts can come no nearer. Then many eigenvalues, of which those found agree, are copies.
-        are_zero = (np.abs(values) <= self._pencil.resolution * scales).all()
-        agree = are_zero or np.ptp(values) <= _SAME * abs(values[0]) or not self._pencil.is_exact
-        return bool(agree and width <= 40 * self._clearance(inside[0]))
-
-    def _advance(self, span: Segment, first: int, end: int) -> None:
-        """One count or one search that brings a segment nearer to being settled."""
-        inside = self._inside(span)
-        missing = span.stop - span.start - len(inside)
-        skipped, surplus = max(first - span.start, 0), max(span.stop - end, 0)
-        target = span.stop - span.start - surplus
-        if self._is_cluster(span, inside):
-            self._seek(span, target - skipped - len(inside), True)
-        elif span in self._solid:
-            self._seek(span, missing if len(inside) or missing <= BATCH else 2, True)
-        elif skipped > _SLACK and len(inside) < target:
-            self._approach(span, first)
-        elif surplus and len(inside) >= target and self._closed_at < len(self.search.found):
-            self._closed_at = len(self.search.found)
-            self._close(span, inside[target - 1])
-        elif span.lower == -np.inf and not self._is_at(span.upper):
-            self.counts.bound(-1)
-        elif self._is_at(span.upper) and surplus <= _SLACK and missing <= BATCH:
-            self._seek(span, missing, True)
-        elif span.lower == -np.inf:
-            self.counts.bound(-1)
-        else:
-            lacking = target - len(inside)
-            self._seek(span, min(lacking if lacking > 0 else target, missing), False)
-
-    def _is_at(self, point: float) -> bool:
-        """Whether a search can start from `point` without a new factorisation."""
-        latest = self.counts.latest
-        return latest is not None and latest.shift == point and point not in self._spent
-
-    def _seek(self, span: Segment, count: int, from_either_end: bool) -> None:
-        is_ready = self._is_at(span.lower) or (from_either_end and self._is_at(span.upper))
-        if not is_ready and (span.lower in self._spent or self.counts.at(span.lower) is None):
-            self._move(span)
-            return
-        factors = self.counts.latest
-        if factors is None or len(self.search.found) == self._pencil.finite:
-            raise _disagreement()
-        self._last = self.search.run(factors, span.lower, span.upper, count)
-        if not self._last.is_fruitful or count > BATCH:
+        copies = int(self._copies(found[is_locked]).max(initial=0))
+        self.outcome = self._search.run(factors, goal, found[is_locked], copies)
+        new = self.outcome.pairs
+        self.found += new
+        self.record.note_found(new.values, new.residuals)
+        self._idle = 0 if len(new) else self._idle
+        if not self.outcome.is_fruitful or len(new) >= goal.count:
             self._spent.add(factors.shift)
 
-    def _move(self, span: Segment) -> None:
-        """Counts at a shift nearer to the missing eigenvalues."""
-        shifts, self._last = self._last.shifts[:1].tolist(), _NOTHING
-        for shift in shifts:
-            is_new = min(shift - span.lower, span.upper - shift) > self.counts.step(shift)
-            if is_new and self.counts.near(shift, -1, span):
-                return
-        if span.upper == np.inf:
-            self.counts.bound(1)
-        elif not self.counts.near(self.counts.middle(span, len(self._spent) % 2 == 1), 1, span):
-            self._solid.add(span)
-            self._spent -= {span.lower, span.upper}
+    def forget(self) -> None:
+        """Frees the factors, and the vectors that no caller holds."""
+        self.counts.latest, self.found, self.outcome = None, Pairs.none(), NOTHING
 
-    def _close(self, span: Segment, last: int) -> None:
-        """Counts behind the `last` wanted pair: in the next gap, or else tightly around it."""
-        edge, clearance = self.search.found.values[last], self._clearance(last)
-        known = np.concatenate([self.search.found.values, self._last.ahead])
-        gap = _in_gap(known[known < span.upper], edge, clearance)
-        for point in dict.fromkeys((gap, edge + clearance)):
-            if counted := self.counts.near(point, 1, span):
-                span = span._replace(upper=counted[0], stop=counted[1])
-            if span.stop - span.start - len(self._inside(span)) <= _SLACK:
-                return
-        self.counts.near(edge - clearance, -1, span)
+    def clearance(self, pairs: Pairs) -> Array:
+        """The distance from each eigenvalue at which a count can probably be trusted."""
+        sizes = np.abs(pairs.values)
+        wanted = np.maximum(SAME * sizes, CLEARANCE * self.pencil.resolution * pairs.scales)
+        return np.asarray(np.minimum(wanted, self.tol / 4 * np.maximum(sizes, self.pencil.norm)))
 
-    def _approach(self, span: Segment, first: int) -> None:
-        """Counts nearer to a point just below eigenvalue `first`."""
-        if np.isinf(span.lower) or np.isinf(span.upper):
-            self.counts.bound(-1 if np.isinf(span.lower) else 1)
-            return
-        past = self._approaches
-        past.append((span.start, span.stop))
-        if past[-4:] == [past[-1]] * 4:  # The count jumps here, as at a multiple eigenvalue.
-            past.clear()
-            if span.stop - span.start <= BATCH or len(self._inside(span)):
-                self._solid.add(span)
-            if span in self._solid or self._fence(span):
-                return
-        is_slow = len(past) > 2 and 2 * (span.stop - span.start) > past[-3][1] - past[-3][0]
-        if is_slow and len(past) % 2:
-            point = self.counts.middle(span, len(past) % 4 == 1)
+    # The four moves. Each says whether it applied.
+
+    def _search_beside(self, unsettled: list[Segment]) -> bool:
+        if cluster := next(filter(self._is_tight, unsettled), None):
+            self._search_within(cluster)
+            return True
+        factors = self.counts.latest
+        if factors is None or factors.shift in self._spent:
+            return False
+        goal = Goal(0, 0, factors.shift, factors.shift)
+        for span in unsettled:
+            if span.upper == factors.shift and (count := self._sought(span, -1)):
+                goal = goal._replace(below=count, lower=span.lower)
+            if span.lower == factors.shift and (count := self._sought(span, 1)):
+                goal = goal._replace(above=count, upper=span.upper)
+        del factors
+        if goal.count:
+            self.search(goal)
+        return goal.count > 0
+
+    def _search_within(self, span: Segment) -> None:
+        def is_at_an_end() -> bool:
+            return self.counts.latest is not None and self.counts.latest.shift in span[:2]
+
+        for end in span[:2]:
+            if not is_at_an_end():
+                self.counts.at(end)
+        if not is_at_an_end():
+            raise _disagreement()
+        lacking = self._need(span) - len(self._inside(span))
+        count = min(lacking if lacking > 0 else self._missing(span), self.batch)
+        is_below = self.counts.latest and self.counts.latest.shift == span.upper
+        self.search(Goal(*((count, 0) if is_below else (0, count)), *span[:2], is_cluster=True))
+
+    def _close(self, span: Segment) -> bool:
+        inside, (skipped, surplus) = self._inside(span), self._unwanted(span)
+        if surplus and len(inside) >= skipped + self._need(span):
+            side, last = 1, skipped + self._need(span) - 1
+        elif skipped and len(inside) >= surplus + self._need(span):
+            side, last = -1, -surplus - self._need(span)
         else:
-            point = self.counts.aim(span, first - _SLACK / 2)
-        if not any(
-            self.counts.near(trial, side, span)
-            for trial, side in ((point, -1), (self.counts.middle(span, False), 1))
-        ):
-            self._solid.add(span)
+            return False
+        known = np.concatenate([inside.values, self.outcome.ahead])
+        known = known[(known >= span.lower) & (known < span.upper)]
+        point = side * in_gap(
+            side * known, side * inside.values[last], self.clearance(inside)[last]
+        )
+        if not span.lower < point < span.upper or (span, side) in self._closed:
+            return False
+        self._closed.add((span, side))
+        beyond = int(np.count_nonzero(side * inside.values < side * point))
+        expected = span.start + beyond if side > 0 else span.stop - beyond
+        margin = float(np.abs(known - point).min())
+        return bool(
+            self.counts.confirms(point, expected, margin) or self.counts.near(point, side, span)
+        )
 
     def _fence(self, span: Segment) -> bool:
-        """Counts on both sides of an eigenvalue in the segment, if one is quickly found."""
-        if factors := self.counts.latest:
-            self._last = self.search.run(factors, span.lower, span.upper, 1)
-        counted = [
-            self.counts.near(self.search.found.values[at] + side * self._clearance(at), side, span)
-            for at in self._inside(span)[:1]
-            for side in (1, -1)
-        ]
-        return any(counted)
+        doubtful = self.outcome.doubtful
+        suspects = doubtful[doubtful.between(span.lower, span.upper)]
+        if np.isfinite(span.upper - span.lower) and self._missing(span) > SLACK:
+            copies = self._copies(inside := self._inside(span))
+            least = max(copies.max(initial=0), 2 if self._idle > 1 or self.counts.was_stuck else 8)
+            suspects += inside[copies >= least]
+        for value, clearance in zip(suspects.values, self.clearance(suspects), strict=True):
+            if any(abs(value - other) <= clearance for other in self._fenced):
+                continue
+            self._fenced.append(value)
+            for side in (-1, 1):
+                self.counts.near(value + side * clearance, side, span)
+            self._solid |= {
+                part
+                for part in self.counts.segments(span.start, span.stop)
+                if part.lower <= value < part.upper and part.upper - part.lower < 1e4 * clearance
+            }
+            return True
+        return False
 
-    def _merge_runs(self) -> None:
-        """Close eigenvalues from different runs may still be mixed."""
-        search = self.search
-        if search.runs > 1:
-            search.found = rayleigh_ritz(self._pencil, search.found.vectors, search.found.values)[0]
-            search.runs = 1
+    def _aim(self, span: Segment) -> None:
+        hole = self._widest_hole(span)
+        lo, hi = max(self._first, hole.start), min(self._end, hole.stop)
+        lo, hi = (lo, hi) if lo < hi else (hole.start, hole.stop)
+        side = 1 if lo - hole.start <= hole.stop - hi else -1  # from the end nearer to the wanted
+        half = min(self.batch, hi - lo) / 2
+        index = lo + half if side > 0 else hi - half
+        for point in self._forecasts(hole, side, index):
+            is_new = min(point - hole.lower, hole.upper - point) > self.counts.step(point)
+            if is_new and self.counts.near(point, -side, span):
+                return
+        for end in (-side, side):
+            if np.isinf(hole.upper if end > 0 else hole.lower):
+                self.counts.bound(end)
+                return
+        points = [self.counts.middle(hole, self._idle % 4 == 0), self.counts.middle(span, False)]
+        if self._idle < 4 or self._idle % 2:
+            points.insert(0, self.counts.aim(hole, index))
+        if not any(self.counts.near(point, side, span) for point in points):
+            self._solid.add(span)
+
+    def _forecasts(self, hole: Segment, side: int, index: float) -> list[float]:
+        """Where eigenvalue `index` may be, by the last run and by the spacing of those found."""
+        outcome, self.outcome = self.outcome, NOTHING
+        hints = outcome.shifts[(outcome.ahead > hole.lower) & (outcome.ahead < hole.upper)][:1]
+        edge, steps = (
+            (hole.lower, index - hole.start) if side > 0 else (hole.upper, hole.stop - index)
+        )
+        behind = np.sort(side * self.found.values[side * self.found.values <= side * edge])
+        behind = behind[-(self.batch // 2) :]
+        is_large = hole.stop - hole.start > 1.5 * self.batch or np.isinf(hole.upper - hole.lower)
+        if not (is_large and self._idle == 1 and len(behind) >= 4 and steps <= self.batch):
+            return [] if outcome.is_fruitful and np.isfinite(hole.upper - hole.lower) else [*hints]
+        point = behind[-1] + steps * np.ptp(behind) / (len(behind) - 1)
+        return [side * max([point, *(side * hints)])]
+
+    # What is known of a segment.
+
+    def _inside(self, span: Segment) -> Pairs:
+        return self.found[self.found.between(span.lower, span.upper)]
+
+    def _missing(self, span: Segment) -> int:
+        inside = self.found.between(span.lower, span.upper)
+        return int(span.stop - span.start - (inside.stop - inside.start))
+
+    def _unwanted(self, span: Segment) -> tuple[int, int]:
+        """Its eigenvalues below and above the wanted ones."""
+        return max(self._first - span.start, 0), max(span.stop - self._end, 0)
+
+    def _need(self, span: Segment) -> int:
+        return span.stop - span.start - sum(self._unwanted(span))
+
+    def _sought(self, span: Segment, side: int) -> int:
+        """How many pairs to seek from its lower end upwards (1), or from its upper end down (−1)."""
+        in_the_way, missing = self._unwanted(span)[side < 0], self._missing(span)
+        if in_the_way > SLACK:  # If counts get no nearer, a multiple eigenvalue or a gap is here.
+            return 2 if self.counts.was_stuck else 0
+        lacking = max(in_the_way + self._need(span) - len(self._inside(span)), 0)
+        count = missing if missing <= lacking + min(SLACK, max(lacking, 4)) else lacking
+        return count if count <= 0.75 * self.batch else self.batch // 2
+
+    def _widest_hole(self, span: Segment) -> Segment:
+        """A part without found eigenvalues, with its counts if all missing ones are there."""
+        edges = np.concatenate([[span.lower], self._inside(span).values, [span.upper]])
+        at = int(np.diff(edges).argmax())
+        return Segment(edges[at], edges[at + 1], span.start + at, span.stop - (len(edges) - 2 - at))
+
+    def _copies(self, pairs: Pairs) -> Array:
+        """For ascending pairs, how many from each on are so close that a narrow block misses some."""
+        blur = 1e-9 * np.abs(pairs.values) + self.pencil.resolution * pairs.scales
+        return np.searchsorted(pairs.values, pairs.values + blur, "right") - np.arange(len(pairs))
+
+    def _is_tight(self, span: Segment) -> bool:
+        """Whether counts can cut it no further."""
+        narrowest = 4 * self.clearance(self._inside(span)).max(initial=0)
+        return span in self._solid or bool(span.upper - span.lower <= narrowest)
+
+    def _lacks(self, span: Segment) -> bool:
+        if (missing := self._missing(span)) < 0:
+            raise _disagreement()
+        if missing == 0 or len(inside := self._inside(span)) < self._need(span):
+            return missing > 0
+        width, size = span.upper - span.lower, abs(inside.values[0])
+        if not (self._is_tight(span) and width <= self.tol * max(size, self.pencil.norm)):
+            return True
+        # Counts can come no nearer. Then many eigenvalues, of which those found agree, are copies.
+        are_zero = (np.abs(inside.values) <= self.pencil.resolution * inside.scales).all()
+        agree = inside.are_sharp.all() and np.ptp(inside.values) <= SAME * size
+        are_copies = missing > SLACK and (are_zero or agree or not self.pencil.is_exact)
+        return not (width <= 4 * SAME * size or are_copies)
+
+    def _wanted_in(self, span: Segment) -> Pairs:
+        if self._lacks(span):
+            raise _disagreement()
+        inside, need = self._inside(span), self._need(span)
+        if self._missing(span):
+            size = max(abs(inside.values[0]), self.pencil.norm)
+            self.blur = max(self.blur, (span.upper - span.lower) / size)
+        return inside[min(self._unwanted(span)[0], len(inside) - need) :][:need]
 
 
-def _in_gap(values: Array, edge: float, clearance: float) -> float:
+def in_gap(values: Array, edge: float, clearance: float) -> float:
     """A point in the first wide gap among `values` from `edge` on, or else just behind `edge`."""
     later = np.sort(values[values >= edge])
     gaps = np.diff(later)
-    wide = np.flatnonzero(gaps > 3 * clearance)
-    return float(later[wide[0]] + 0.4 * gaps[wide[0]] if len(wide) else edge + clearance)
+    wide = np.flatnonzero(gaps > 4 * clearance)
+    return float(later[wide[0]] + 0.3 * gaps[wide[0]] if len(wide) else edge + clearance)
 
 
 def _disagreement() -> NumericalError:

@@ -1,4 +1,4 @@
-"""The problem as the caller gave it, and its standard form for the engines that need one."""
+"""The pencil A − λB of one call, prepared once for every engine."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from hsdc._base.arrays import EPS
+from hsdc._base.arrays import EPS, Array
 from hsdc._base.progress import part_of
 from hsdc._core import NumericalError
 from hsdc._engines.outcome import Cost, Spectrum
+from hsdc._engines.pencil.hierarchical import HierarchicalPencil
+from hsdc._engines.pencil.scaled import Scaled
+from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
 from hsdc._engines.request import Request
-from hsdc._matrices.definite import inverse_norm
+from hsdc._matrices.definite import dense_inverse_norm
 from hsdc._matrices.grading import spread
 from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
@@ -26,8 +29,12 @@ from hsdc._results.info import COLUMNS
 _SMALLEST_EXPONENT = np.finfo(float).minexp - np.finfo(float).nmant + 2
 
 
-class Problem:
-    """A matrix or a pair. Work on its standard form is done on demand, and once for all engines."""
+class Pencil:
+    """A matrix or a pair, with what engines need of it. Each costly member is made on demand, once.
+
+    There are three forms: `scaled` for factorisations at a shift, `stored_form` for engines that
+    take a pair as it is, and `parts` for those that need a standard problem.
+    """
 
     def __init__(self, a: Matrix, b: Matrix | None = None, type_: int = 1) -> None:
         self.a = a
@@ -35,6 +42,20 @@ class Problem:
         self.pair = None if b is None else Pair(a, b, type_)
         #: The pair if there is one, and otherwise `a`.
         self.matrix: Matrix | Pair = self.pair or a
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        """A − λB in working units, with its products, factorisations and counts."""
+        kind = StoredPencil if self.matrix.has_entries else HierarchicalPencil
+        return kind(self.a, self.pair.b if self.pair else None)
+
+    @cached_property
+    def dissection(self) -> Array:
+        """An order of the rows of `stored_form` in which each separator follows its parts."""
+        is_given = self.pair is None or self.pair.type == 1
+        scaled = self.scaled if is_given else StoredPencil(*self.stored_form[:2])
+        assert isinstance(scaled, StoredPencil)
+        return scaled.orders.dissection()
 
     @cached_property
     def stored_form(self) -> StoredForm:
@@ -53,7 +74,9 @@ class Problem:
         """The errors that rounding brings to a pair with stored entries, whatever the engine."""
         if self.pair is None or not self.pair.has_entries or self.pair.has_diagonal_b:
             return 0
-        return min(EPS / 2 * inverse_norm(self.pair.balanced()[1].b), 1)
+        if self.pair.b.is_sparse:
+            return min(EPS / 2 * self.scaled.mass.inverse_norm, 1)
+        return min(EPS / 2 * dense_inverse_norm(self.pair.balanced()[1].b), 1)
 
     @cached_property
     def _standard(self) -> tuple[list[Matrix], Callable[[], Way]]:
@@ -129,7 +152,7 @@ class Problem:
             first += size
 
 
-class Part(Problem):
+class Part(Pencil):
     """One of the `parts` of a problem, as a problem that is not split or reordered again."""
 
     @cached_property

@@ -1,0 +1,105 @@
+"""Questions about a point: how many eigenvalues lie below it, and which are nearest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hsdc._base.arrays import Array
+from hsdc._core import NumericalError
+from hsdc._engines.subset.pairs import Pairs
+from hsdc._engines.subset.search import Goal
+from hsdc._engines.subset.slicer import SAME, Slicer, in_gap
+
+#: After so many new shifts, a search around a point gives way to one by index.
+_MOVES = 3
+
+
+def count_below(slicer: Slicer, point: float) -> int:
+    """Where no factorisation can be trusted, the eigenvalues around `point` are computed."""
+    below, above = _bracket(slicer, point)
+    if below == above:
+        return below
+    _gather(slicer, 1)
+    if not _coincide(slicer, slicer.found, point).any():
+        pairs = slicer.by_index(below, above)
+        if not _coincide(slicer, pairs, point).any():
+            return below + int(np.count_nonzero(pairs.values < point))
+    raise NumericalError(
+        "an end of the interval is numerically an eigenvalue: rounding would decide the count"
+    )
+
+
+def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[int, Pairs]:
+    """First and end of indices that include the `count` eigenvalues nearest to `point`.
+
+    If `point` is itself an eigenvalue with so many copies, their pairs stand in place of the end.
+    """
+    finite = slicer.pencil.extent.finite
+    # The point may be an eigenvalue to the last bit, whose side of a count would be in doubt.
+    shift = point - slicer.counts.step(point)
+    below, above = _bracket(slicer, shift)
+    if below == finite or above == 0:
+        return (finite - count, finite) if below == finite else (0, count)
+    first, end = max(below - count, 0), min(above + count, finite)
+    _gather(slicer, min(count, slicer.batch))
+    distances = np.abs(slicer.found.values - point)
+    nearest = slicer.found[np.argsort(distances, kind="stable")[:count]]
+    if not len(nearest):
+        return first, end
+    if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
+        while len(slicer.found) < count and slicer.outcome.is_fruitful:
+            _gather(slicer, min(count - len(slicer.found), slicer.batch))
+        nearest = slicer.found[np.argsort(np.abs(slicer.found.values - point))[:count]]
+        if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
+            return min(below, finite - count), Pairs.none() + nearest  # None can be nearer.
+        return first, end
+
+    known = np.concatenate([distances, np.abs(slicer.outcome.ahead - point)])
+    radius = in_gap(known, abs(nearest.values[-1] - point), slicer.clearance(nearest)[-1])
+    margin, held = float(np.abs(known - radius).min()), len(nearest)
+    for _ in range(_MOVES + 1):
+        if held < count:
+            radius, margin = 1.05 * radius * count / max(held, count / 4), 0
+        lower, upper = (
+            _count_at(slicer, point + side * radius, side, (shift, below), margin)
+            for side in (-1, 1)
+        )
+        if (held := upper - lower) >= count:
+            return max(first, lower), min(end, upper)
+    return first, end
+
+
+def _count_at(
+    slicer: Slicer, point: float, side: int, mark: tuple[float, int], margin: float
+) -> int:
+    """The count at `point` or beyond. It is quickest if all up to there from `mark` was found."""
+    between = slicer.found.between(*sorted((point, mark[0])))
+    expected = mark[1] + side * (between.stop - between.start)
+    if slicer.counts.confirms(point, expected, margin):
+        return int(expected)
+    return slicer.counts.beyond(point, side)[1]
+
+
+def _bracket(slicer: Slicer, point: float) -> tuple[int, int]:
+    """The counts at `point`, or as near as they can be had on either side."""
+    if (count := slicer.counts.at(point)) is not None:
+        return count, count
+    return slicer.counts.beyond(point, -1, True)[1], slicer.counts.beyond(point, 1, True)[1]
+
+
+def _gather(slicer: Slicer, count: int) -> None:
+    """Seeks `count` more pairs on both sides of the latest shift, which may have to move."""
+    goal, moves = min(len(slicer.found) + count, slicer.pencil.extent.finite), _MOVES
+    while slicer.counts.latest and len(slicer.found) < goal:
+        slicer.search(Goal(0, 0, nearest=goal - len(slicer.found)))
+        if slicer.outcome.is_fruitful or len(slicer.found) >= goal:
+            continue
+        if not (moves and len(slicer.outcome.shifts)):
+            return
+        moves -= 1
+        slicer.counts.near(float(slicer.outcome.shifts[0]), -1)
+
+
+def _coincide(slicer: Slicer, pairs: Pairs, point: float, share: float = 0) -> Array:
+    blur = slicer.pencil.resolution * pairs.scales + share * abs(point)
+    return np.asarray(np.abs(pairs.values - point) <= blur)
