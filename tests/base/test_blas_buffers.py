@@ -77,7 +77,7 @@ def test_the_threads_of_concurrent_teams_find_their_buffers_when_memory_runs_out
 
 def test_threads_that_join_the_pool_of_openblas_leave_a_team_its_buffers():
     script = """
-        a = np.ones((900, 900), order="F")
+        a = np.ones((300, 300), order="F")
         with team(3):
             pass
         with blas_threads(4):
