@@ -27,7 +27,9 @@ sparse::Compressed<S> compressed(const py::object& csr) {
 /// The arrays of a CSR matrix, as views that keep `owner` alive.
 template <class S>
 py::tuple arrays_of(const sparse::Compressed<S>& a, const py::object& owner) {
-  const auto view = [&](const auto& items) { return py::array(length(items), items.data(), owner); };
+  const auto view = [&](const auto& items) {
+    return py::array(length(items), items.data(), owner);
+  };
   return py::make_tuple(view(a.values), view(a.columns), view(a.starts));
 }
 
@@ -47,12 +49,13 @@ template <class S>
 void bind_operator(py::module_& module) {
   py::class_<Operator<S>>(module, class_name<S>("Operator").c_str())
       .def(py::init([](Index size, const py::function& function) {
-             return Operator<S>{size, [call = py::handle(function)](RowView<S> x, RowView<S> image) {
-                                  const py::gil_scoped_acquire acquire;
-                                  const auto y = py::cast<Array<S>>(call(RowMatrix<S>(x)));
-                                  require(y.size() == image.size(), "a product has the wrong shape");
-                                  std::copy_n(y.data(), y.size(), image.data());
-                                }};
+             return Operator<S>{
+                 size, [call = py::handle(function)](RowView<S> x, RowView<S> image) {
+                   const py::gil_scoped_acquire acquire;
+                   const auto y = py::cast<Array<S>>(call(RowMatrix<S>(x)));
+                   require(y.size() == image.size(), "a product has the wrong shape");
+                   std::copy_n(y.data(), y.size(), image.data());
+                 }};
            }),
            py::keep_alive<1, 3>())
       .def("apply", threaded(+[](const Operator<S>& self, ConstView<S> x, View<S> image) {
@@ -60,12 +63,11 @@ void bind_operator(py::module_& module) {
                      "the blocks have the wrong shape");
              map_columns<S>(self.map, x, image);
            }))
-      .def("residuals",
-           threaded(+[](const Operator<S>& self, const Operator<S>* mass, const RealVector& sizes,
-                        const RealVector& masses, ConstView<S> x,
-                        const std::optional<RealVector>& values) {
-             require(x.rows() == self.size && sizes.size() == x.rows() && masses.size() == x.rows() &&
-                         (!values || values->size() == x.cols()),
+      .def("residuals", threaded(+[](const Operator<S>& self, const Operator<S>* mass,
+                                     const RealVector& sizes, const RealVector& masses,
+                                     ConstView<S> x, const std::optional<RealVector>& values) {
+             require(x.rows() == self.size && sizes.size() == x.rows() &&
+                         masses.size() == x.rows() && (!values || values->size() == x.cols()),
                      "the arrays have the wrong shape");
              const Residuals r = measure_residuals<S>(self.map, map_of(mass), sizes, masses, x,
                                                       values ? &*values : nullptr);
@@ -76,8 +78,8 @@ void bind_operator(py::module_& module) {
                         const Indices& massless, ConstView<S> locked, ConstView<S> start,
                         Index capacity, bool smooth) {
              auto lanczos = std::make_unique<Lanczos<S>>(
-                 KrylovOperator<S>{self.size, self.map, map_of(mass), rank, massless}, locked, start,
-                 capacity);
+                 KrylovOperator<S>{self.size, self.map, map_of(mass), rank, massless}, locked,
+                 start, capacity);
              if (smooth) lanczos->smooth_start();
              return lanczos;
            }),
@@ -108,8 +110,8 @@ void bind_pencil(py::module_& module) {
   py::class_<Ldl>(module, class_name<S>("Ldl").c_str())
       .def_property_readonly("negative", &Ldl::negative)
       .def_property_readonly("is_singular", &Ldl::is_singular)
-      .def_property_readonly("is_stable",
-                             [](const Ldl& self) { return self.threshold() == Ldl::usual_threshold; })
+      .def_property_readonly(
+          "is_stable", [](const Ldl& self) { return self.threshold() == Ldl::usual_threshold; })
       .def(
           "inverse",
           [](const Ldl& self, Index size) {
@@ -141,10 +143,11 @@ void bind_pencil(py::module_& module) {
       .def_readonly("masses", &Pencil::masses)
       .def_readonly("sizes", &Pencil::sizes)
       .def("diagonal", [](const Pencil& self) { return self.k.diagonal(); })
-      .def("radii", [matrix](const Pencil& self, bool of_mass, const RealVector& weights) {
-        require(weights.size() == self.k.size(), "there must be one weight for each row");
-        return sparse::radii(matrix(self, of_mass), weights);
-      })
+      .def("radii",
+           [matrix](const Pencil& self, bool of_mass, const RealVector& weights) {
+             require(weights.size() == self.k.size(), "there must be one weight for each row");
+             return sparse::radii(matrix(self, of_mass), weights);
+           })
       .def("arrays",
            [matrix](const py::object& self, bool of_mass) {
              return arrays_of(matrix(self.cast<const Pencil&>(), of_mass), self);
@@ -176,7 +179,8 @@ void bind_analysis(py::module_& module) {
       .def_property_readonly("edges", [](const Graph& self) { return self.ends.size(); })
       .def("arrays",
            [](const Graph& self) {
-             return py::make_tuple(to_array(self.firsts), to_array(self.starts), to_array(self.ends));
+             return py::make_tuple(to_array(self.firsts), to_array(self.starts),
+                                   to_array(self.ends));
            })
       .def("minimum_degree", [](const Graph& self) {
         sparse::Rows order;

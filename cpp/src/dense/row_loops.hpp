@@ -55,7 +55,8 @@ struct Strip {
 #pragma GCC unroll 8
       for (int i = 0; i < Rows * parts; ++i) {
 #pragma GCC unroll 4
-        for (int v = 0; v < vectors; ++v) sums[i][v] += from[v] * a[i / parts * p.a.down + i % parts];
+        for (int v = 0; v < vectors; ++v)
+          sums[i][v] += from[v] * a[i / parts * p.a.down + i % parts];
       }
     }
     const double alpha = p.alpha;
@@ -162,7 +163,8 @@ struct Strip {
   static void backward(const Panel l, double* x, Size width) {
     const Size step = parts * l.cols;
     const auto from_row = [&](Size i, Size rows, Size depth) {
-      const Strided a{l.data + i * step, parts, step, IsComplex ? Entries::conjugated : Entries::real};
+      const Strided a{l.data + i * step, parts, step,
+                      IsComplex ? Entries::conjugated : Entries::real};
       return Product{rows, depth, width, -1, a, x + i * width, x, false};
     };
     for (Size i = l.cols; i < l.rows; i += band) {

@@ -17,6 +17,7 @@
 
 #include "hsdc/core/errors.hpp"
 #include "hsdc/core/subnormals.hpp"
+#include "hsdc/core/thread_storage.hpp"
 
 namespace hsdc {
 
@@ -120,14 +121,20 @@ class Team {
 
   void hire() {
     ++hired_;
+    const bool limited = memory_is_limited();
+    starting_ = limited;
     try {
-      threads_.emplace_back([this] {
+      threads_.emplace_back([this, limited] {
+        const bool fit = !limited || claim_thread_storage();
+        if (limited) starting_ = false;
+        if (!fit) return;
         current_ = this;
         work_until([this] { return closing_; });
       });
     } catch (const std::system_error&) {
       return;  // The system has no thread to spare; those at work will do the task.
     }
+    while (starting_) std::this_thread::yield();  // so as not to take the memory that it has found
   }
 
   bool withdraw(Task& task) {
@@ -195,6 +202,7 @@ class Team {
   std::atomic<unsigned> events_ = 0;
   std::atomic<int> idle_ = 0;
   std::atomic<int> hired_ = 0;  ///< or tried to
+  std::atomic<bool> starting_ = false;
   bool closing_ = false;
 
   std::atomic<double> progress_ = 0;

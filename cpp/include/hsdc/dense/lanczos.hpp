@@ -35,7 +35,8 @@ struct Ritz {
 template <class S>
 class Lanczos {
  public:
-  /// V has room for `capacity` columns, and starts empty. Q spans `start`, less its part in `locked`.
+  /// V has room for `capacity` columns, and starts empty. Q spans `start`, less its part in
+  /// `locked`.
   Lanczos(KrylovOperator<S> op, ConstView<S> locked, ConstView<S> start, Index capacity)
       : op_(std::move(op)),
         locked_(locked.cols()),
@@ -192,7 +193,8 @@ class Lanczos {
         return beta;
       }
       std::swap(q_, w_);
-      for (Index j = 0; j < next && all(width - next + j) < machine_epsilon * machine_epsilon; ++j) {
+      for (Index j = 0; j < next && all(width - next + j) < machine_epsilon * machine_epsilon;
+           ++j) {
         w_(next).col(j) = random_.matrix<S>(op_.size, 1);
         beta.row(j).setZero();
       }

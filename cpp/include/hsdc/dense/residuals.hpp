@@ -17,8 +17,8 @@ struct Residuals {
   RealVector scaled;   ///< ‖D⁻¹ r‖ / ‖D x‖, a backward error that no huge or tiny row can hide
 };
 
-/// `sizes` are those of the rows of K, and `masses` is the diagonal of M. There is no `mass` for the
-/// identity. Without `values`, each λ is the Rayleigh quotient.
+/// `sizes` are those of the rows of K, and `masses` is the diagonal of M. There is no `mass` for
+/// the identity. Without `values`, each λ is the Rayleigh quotient.
 template <class S>
 Residuals measure_residuals(const BlockMap<S>& stiffness, const BlockMap<S>& mass,
                             const RealVector& sizes, const RealVector& masses, ConstView<S> vectors,
@@ -58,7 +58,9 @@ Residuals measure_residuals(const BlockMap<S>& stiffness, const BlockMap<S>& mas
       return std::accumulate(runs.begin(), runs.end(), Sums::Zero().eval(),
                              [](const Sums& a, const Sums& b) { return Sums(a + b); });
     };
-    const auto dot = [](S a, S b) { return std::real(a) * std::real(b) + std::imag(a) * std::imag(b); };
+    const auto dot = [](S a, S b) {
+      return std::real(a) * std::real(b) + std::imag(a) * std::imag(b);
+    };
 
     const Sums forms = sum([&](Sums& part, Index i, Index j) {
       part(j, 0) += dot(x(i, j), kx(i, j));

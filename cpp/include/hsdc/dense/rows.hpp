@@ -24,7 +24,8 @@ using BlockMap = std::function<void(RowView<S> x, RowView<S> image)>;
 template <class S>
 class RowBlock {
  public:
-  RowBlock(Index rows, Index width) : memory_(Buffer<S>::uninitialised(rows * width)), rows_(rows) {}
+  RowBlock(Index rows, Index width)
+      : memory_(Buffer<S>::uninitialised(rows * width)), rows_(rows) {}
 
   RowView<S> operator()(Index width) const { return {memory_.data(), rows_, width}; }
 
@@ -52,7 +53,8 @@ double* doubles(S* entries) {
 template <class S>
 Strided strided(const S* data, Index down, Index across, bool conjugate = false) {
   const Entries complex = conjugate ? Entries::conjugated : Entries::complex;
-  return {doubles(data), parts<S> * down, parts<S> * across, is_complex<S> ? complex : Entries::real};
+  return {doubles(data), parts<S> * down, parts<S> * across,
+          is_complex<S> ? complex : Entries::real};
 }
 
 /// The rows of a task, for a pass that does `work` operations in each.
@@ -81,9 +83,10 @@ RowMatrix<S> overlaps(const Dense& a, RowView<S> x) {
                                  RowMatrix<S>::Zero(a.cols(), x.cols()));
   if (work == 0) return sums.front();
   for_pieces<S>(x.rows(), x.cols(), work, [&](Index run, Index first, Index count) {
-    kernels().multiply({a.cols(), count, parts<S> * x.cols(), 1,
-                        strided(a.data() + first * a.rowStride(), a.colStride(), a.rowStride(), true),
-                        doubles(&x(first, 0)), doubles(sums[run].data()), false});
+    kernels().multiply(
+        {a.cols(), count, parts<S> * x.cols(), 1,
+         strided(a.data() + first * a.rowStride(), a.colStride(), a.rowStride(), true),
+         doubles(&x(first, 0)), doubles(sums[run].data()), false});
   });
   for (Index run = 1; run < length(sums); ++run) sums.front() += sums[run];
   return sums.front();

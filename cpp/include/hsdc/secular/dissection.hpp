@@ -163,7 +163,7 @@ class Dissection {
     for (Index j = 0; j < masses.size(); ++j) {
       if (!(masses(j) > 0)) {
         throw NotDefiniteError(message("b is not positive definite: row ", order[j],
-                                     " has a diagonal entry of ", masses(j)));
+                                       " has a diagonal entry of ", masses(j)));
       }
       powers[j] = -static_cast<int>(std::ceil(std::logb(masses(j)) / 2));
       scales(order[j]) = std::ldexp(1.0, powers[j]);

@@ -147,8 +147,9 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
   }
   pivot += border.mass;
   if (!(pivot > machine_epsilon * border.mass)) {
-    throw NotDefiniteError(message("b is not positive definite: row ", border.row, " has a pivot of ",
-                                 pivot / border.mass, " times its diagonal entry"));
+    throw NotDefiniteError(message("b is not positive definite: row ", border.row,
+                                   " has a pivot of ", pivot / border.mass,
+                                   " times its diagonal entry"));
   }
   const auto tip = static_cast<Position>(poles.size());
   const Poles before = energy > 64 * soft ? poles : Poles();

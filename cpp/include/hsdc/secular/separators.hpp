@@ -41,9 +41,11 @@ class EliminationTree {
         sibling_(order.size(), -1),
         sizes_(order.size() + 1, 1) {
     const Index n = length(order);
-    const sparse::Rows parents = sparse::elimination_parents(order, [&](Index v, const auto& visit) {
-      for (typename Sparse<S>::InnerIterator entry(graph, v); entry; ++entry) visit(entry.index());
-    });
+    const sparse::Rows parents =
+        sparse::elimination_parents(order, [&](Index v, const auto& visit) {
+          for (typename Sparse<S>::InnerIterator entry(graph, v); entry; ++entry)
+            visit(entry.index());
+        });
     for (Index v = 0; v < n; ++v) adopt(parents[v], v);
   }
 

@@ -9,9 +9,9 @@ namespace hsdc::sparse {
 
 /// A dense matrix in which some rows are eliminated. What is left of it goes to its parent.
 struct Front {
-  Index first = 0;   ///< the place in the order of its first own row
-  Index own = 0;     ///< the rows that it eliminates, if no pivot is delayed
-  Index outer = 0;   ///< the rows of its ancestors that those couple to
+  Index first = 0;  ///< the place in the order of its first own row
+  Index own = 0;    ///< the rows that it eliminates, if no pivot is delayed
+  Index outer = 0;  ///< the rows of its ancestors that those couple to
   Index parent = -1;
   Index last_child = -1;
   Index sibling = -1;  ///< the child before it
@@ -132,8 +132,8 @@ class Analysis {
     Rows order;
     Rows places;
     Indices starts{0};  ///< of each front in the next two
-    Rows outer;      ///< the places of its outer rows, ascending
-    Rows in_parent;  ///< and their positions among the parent's own and outer rows
+    Rows outer;         ///< the places of its outer rows, ascending
+    Rows in_parent;     ///< and their positions among the parent's own and outer rows
   };
 
   const Layout& layout() const {
@@ -172,7 +172,8 @@ class Analysis {
     fronts_.resize(next);
     for (Index v = n - 1; v >= 0; --v) {
       front_of[v] = is_joined[v] ? front_of[parents[v]] : --next;
-      if (!is_joined[v]) fronts_[next] = {.own = own[v], .outer = outer[v], .parent = front_of[parents[v]]};
+      if (!is_joined[v])
+        fronts_[next] = {.own = own[v], .outer = outer[v], .parent = front_of[parents[v]]};
     }
     Indices ends(fronts_.size() + 1);  // of each front's nodes, once they are placed
     for (Index v = 0; v < n; ++v) ++ends[front_of[v] + 1];

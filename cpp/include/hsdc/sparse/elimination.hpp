@@ -153,7 +153,8 @@ class Elimination {
     const double inverse = inverse_.emplace_back(is_regular ? 1 / d : 0);
     inertia_.zero += is_regular ? 0 : 1;
     inertia_.negative += inverse < 0 ? 1 : 0;
-    for (Index c = done_; c < end; ++c) from_row(c, c) -= (conj(a_(c, k)) * inverse) * from_row(c, k);
+    for (Index c = done_; c < end; ++c)
+      from_row(c, c) -= (conj(a_(c, k)) * inverse) * from_row(c, k);
     from_row(done_, k) *= inverse;
   }
 

@@ -22,7 +22,9 @@ struct FrontFactor {
   std::vector<Couple<S>> couples;
 
   /// Where the panel that starts at column `first` lies, in a front of `size` rows.
-  static Index offset(Index size, Index first) { return first * size - first * (first - panel) / 2; }
+  static Index offset(Index size, Index first) {
+    return first * size - first * (first - panel) / 2;
+  }
 
   static Index entries(Index size, Index done) {
     const Index last = done / panel * panel;
@@ -76,7 +78,8 @@ void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& fac
     const FrontFactor<S>& l = factors[f];
     passed[f] = Buffer<S>::uninitialised(length(l.rows) * cols);
     RowView<S> y(passed[f].data(), length(l.rows), cols);
-    loops.move({l.done, width, doubles(b.data()), l.rows.data(), doubles(y.data()), nullptr, nullptr, false});
+    loops.move({l.done, width, doubles(b.data()), l.rows.data(), doubles(y.data()), nullptr,
+                nullptr, false});
     std::fill(y.data() + l.done * cols, y.data() + y.size(), S{0});
     for (Index c = fronts[f].last_child; c >= 0; c = fronts[c].sibling) {
       const Buffer<S> child = std::move(passed[c]);
@@ -84,7 +87,8 @@ void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& fac
       loops.move({length(places), width, doubles(child.data() + factors[c].done * cols), nullptr,
                   doubles(y.data()), places.data(), nullptr, true});
     }
-    for (Index j = 0; j < l.done; j += panel) loops.forward(l.panel_at(j), doubles(&y(j, 0)), width);
+    for (Index j = 0; j < l.done; j += panel)
+      loops.forward(l.panel_at(j), doubles(&y(j, 0)), width);
     loops.move({l.done, width, doubles(y.data()), nullptr, doubles(x.data()), l.rows.data(),
                 l.inverse.data(), false});
     for (const auto& [at, below] : l.couples) {
@@ -103,7 +107,8 @@ void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& fac
       if (l.done == 0) continue;
       room.resize(std::max(length(room), length(l.rows) * cols));
       double* const y = doubles(room.data());
-      loops.move({length(l.rows), width, doubles(x.data()), l.rows.data(), y, nullptr, nullptr, false});
+      loops.move(
+          {length(l.rows), width, doubles(x.data()), l.rows.data(), y, nullptr, nullptr, false});
       for (Index j = (l.done - 1) / panel * panel; j >= 0; j -= panel) {
         loops.backward(l.panel_at(j), y + j * width, width);
       }

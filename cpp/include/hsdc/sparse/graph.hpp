@@ -43,7 +43,8 @@ Graph quotient(Rows firsts, const ForRow& for_row) {
   Graph graph{std::move(firsts)};
   const Index nodes = length(graph.firsts) - 1;
   Rows node_of(graph.rows());
-  for (Row v = 0; v < nodes; ++v) std::fill_n(node_of.begin() + graph.firsts[v], graph.weight(v), v);
+  for (Row v = 0; v < nodes; ++v)
+    std::fill_n(node_of.begin() + graph.firsts[v], graph.weight(v), v);
   Rows seen_by(nodes, -1);
   std::uint64_t imbalance = 0;  // Each edge cancels against its reverse.
   for (Row v = 0; v < nodes; ++v) {

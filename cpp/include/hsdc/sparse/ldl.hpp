@@ -1,4 +1,5 @@
-// The multifrontal factorisation P A Pᵀ = L D Lᴴ of a sparse Hermitian matrix (Duff and Reid, 1983).
+// The multifrontal factorisation P A Pᵀ = L D Lᴴ of a sparse Hermitian matrix (Duff and Reid,
+// 1983).
 #pragma once
 
 #include "hsdc/sparse/factors.hpp"
@@ -170,7 +171,8 @@ class Multifrontal {
     for (Index k = 0; k < length(order); ++k) rows[k] = before[order[k]];
     const Rows places = places_in(order);
     for (Index c = fronts_[f].last_child; c >= 0; c = fronts_[c].sibling) {
-      for (Row& place : factors_[c].in_parent) place = place < length(order) ? places[place] : place;
+      for (Row& place : factors_[c].in_parent)
+        place = place < length(order) ? places[place] : place;
     }
   }
 
@@ -226,7 +228,8 @@ class Ldl {
       factors_.assign(analysis.fronts().size(), {});
       if (keep == Keep::factors) arena_ = std::make_unique<Arena<S>>(planned_entries());
       try {
-        inertia_ = detail::Multifrontal<S>(analysis, a, weights, threshold, factors_, arena_.get()).inertia();
+        inertia_ = detail::Multifrontal<S>(analysis, a, weights, threshold, factors_, arena_.get())
+                       .inertia();
       } catch (const detail::Swollen&) {
         inertia_ = {.zero = 1};
         continue;

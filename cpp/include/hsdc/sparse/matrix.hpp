@@ -31,7 +31,8 @@ struct Compressed {
   static Compressed from_lower(const Eigen::SparseMatrix<S, Options, Storage>& a) {
     require(a.rows() == a.cols(), "the matrix must be square, not ", a.rows(), "×", a.cols());
     require(a.rows() < INT_MAX, "a sparse matrix has at most ", INT_MAX - 1, " rows");
-    const Eigen::SparseMatrix<S, Eigen::ColMajor, Index> lower = a.template triangularView<Eigen::Lower>();
+    const Eigen::SparseMatrix<S, Eigen::ColMajor, Index> lower =
+        a.template triangularView<Eigen::Lower>();
     Eigen::SparseMatrix<S, Eigen::ColMajor, Index> full;
     full = lower.template selfadjointView<Eigen::Lower>();
     Compressed rows{{full.outerIndexPtr(), full.outerIndexPtr() + a.rows() + 1}};
@@ -62,7 +63,8 @@ struct Compressed {
   /// keeps its digits under cancellation.
   void multiply(RowView<S> x, RowView<S> y, bool exactly = false) const {
     using namespace rowwise;
-    const Index work = (exactly ? 4 : 2) * (x.cols() + 2) * length(values) / std::max(size(), Index{1});
+    const Index work =
+        (exactly ? 4 : 2) * (x.cols() + 2) * length(values) / std::max(size(), Index{1});
     parallel_runs(size(), shortest_run(work), [&](Index /*run*/, Index first, Index end) {
       kernels().multiply_sparse({first, end, parts<S> * x.cols(), starts.data(), columns.data(),
                                  doubles(values.data()), is_complex<S>, exactly, doubles(x.data()),

@@ -36,7 +36,8 @@ class Pencil {
   }
 
   /// α K + β M + diag(diagonal), whose rows have these `sizes`.
-  Combination<S> combination(double alpha, double beta, RealVector diagonal, RealVector row_sizes) const {
+  Combination<S> combination(double alpha, double beta, RealVector diagonal,
+                             RealVector row_sizes) const {
     Combination<S> sum{{}, std::move(diagonal), std::move(row_sizes)};
     if (alpha != 0) sum.terms.push_back({alpha, &k});
     if (m && beta != 0) sum.terms.push_back({beta, &*m});
@@ -69,8 +70,8 @@ class Pencil {
       bool is_empty = true;
       if (masses(i) <= 0) m->for_row(i, [&](Row /*j*/, S value) { is_empty &= value == S{0}; });
       if (!is_empty) {
-        throw NotDefiniteError(message("b is not positive definite: row ", i,
-                                       " has a diagonal entry of ", masses(i)));
+        throw NotDefiniteError(
+            message("b is not positive definite: row ", i, " has a diagonal entry of ", masses(i)));
       }
       if (masses(i) > 0) powers[i] = mass_power(masses(i));
     }

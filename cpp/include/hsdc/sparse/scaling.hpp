@@ -8,7 +8,8 @@
 
 namespace hsdc::sparse {
 
-/// The power of two for a row and column of a pair that brings this diagonal entry of M into [½, 2).
+/// The power of two for a row and column of a pair that brings this diagonal entry of M into [½,
+/// 2).
 inline int mass_power(double mass) { return -static_cast<int>(std::ceil(std::logb(mass) / 2)); }
 
 /// A row's size is its diagonal entry or, if that is more, what a neighbour would add to it on
