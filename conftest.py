@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 SHARES_CPUS = "PYTEST_XDIST_WORKER" in os.environ
 if SHARES_CPUS:
@@ -11,7 +11,7 @@ if SHARES_CPUS:
 import hypothesis  # noqa: E402
 import pytest  # noqa: E402
 
-from hsdc._base.runtime import blas_threads  # noqa: E402
+from hsdc._base.runtime import blas_threads, usable_cpus, using_workers  # noqa: E402
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
@@ -22,7 +22,10 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def one_blas_thread() -> Iterator[None]:
     """BLAS threads of processes that share CPUs spin against each other. Our own threads stay."""
-    with blas_threads(1) if SHARES_CPUS else nullcontext():
+    with ExitStack() as limits:
+        if SHARES_CPUS:
+            limits.enter_context(using_workers(usable_cpus()))
+            limits.enter_context(blas_threads(1))
         yield
 
 

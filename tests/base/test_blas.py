@@ -122,3 +122,10 @@ def test_each_caller_limits_and_restores_an_openmp_blas_for_itself(monkeypatch):
         assert in_a_new_thread(during_and_after) == (1, 8)
         assert library.get_num_threads() == 1
     assert library.get_num_threads() == 8
+
+
+@pytest.mark.parametrize("kind", [("mkl", "intel"), ("openblas", "openmp")])
+def test_a_threads_own_count_is_what_it_allows_also_within_a_team(monkeypatch, kind):
+    loaded(monkeypatch, Library(*kind)).set_num_threads(3)
+    with team():
+        assert (blas.allowed_threads(), in_a_new_thread(blas.allowed_threads)) == (3, 8)

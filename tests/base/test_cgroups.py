@@ -8,7 +8,7 @@ import pytest
 
 import hsdc
 from hsdc._base import cgroups
-from hsdc._base.runtime import available_memory, default_workers
+from hsdc._base.runtime import available_memory, usable_cpus
 
 MB = 10**6
 V1_UNLIMITED = 9223372036854771712
@@ -51,7 +51,7 @@ def test_a_limit_above_the_own_group_holds_in_version_2(system):
         "v2/slurm/job_8/memory.max": 1,
     }
     system("0::/slurm/job_7/step_0", V2, files)
-    assert (available_memory(), default_workers()) == (380 * MB, 3)
+    assert (available_memory(), usable_cpus()) == (380 * MB, 3)
     with pytest.raises(MemoryError, match="380 MB is available"):
         hsdc.eigh_tridiagonal(np.ones(10_000), np.ones(9_999), method="lapack")
 
@@ -70,7 +70,7 @@ def test_each_controller_has_its_own_path_in_version_1(system):
     }
     system("5:cpuset:/\n4:memory:/job/task\n3:cpu,cpuacct:/user\n0::/other", HYBRID, files)
     assert list(cgroups.memory_left()) == [200 * MB]
-    assert (cgroups.cpu_quota(), default_workers()) == (0.5, 1)
+    assert (cgroups.cpu_quota(), usable_cpus()) == (0.5, 1)
 
 
 def test_what_other_processes_use_counts_as_it_changes(system, tmp_path):
@@ -113,4 +113,4 @@ def test_what_cannot_be_read_is_no_limit(system, membership):
         files = {"v2/odd/memory.max": "", "v2/odd/cpu.max": "1 0", "x/memory.max": 1}
         system(membership, V2, files)
     assert list(cgroups.memory_left()) == []
-    assert (cgroups.cpu_quota(), default_workers()) == (math.inf, 64)
+    assert (cgroups.cpu_quota(), usable_cpus()) == (math.inf, 64)

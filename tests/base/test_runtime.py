@@ -11,11 +11,12 @@ import numpy as np
 import psutil
 import pytest
 import threadpoolctl
-from support import SMALL, assert_accurate, each_engine, each_method
+from support import SMALL, assert_accurate, each_engine, each_method, kernel
 
 import hsdc
-from hsdc import gallery
-from hsdc._base.runtime import default_workers
+from hsdc import _core, gallery
+from hsdc._base import runtime
+from hsdc._base.runtime import default_workers, team, usable_cpus
 
 BAND = gallery.toeplitz4(600)
 LONG = {"sdc": gallery.toeplitz4(30_000), "secular": gallery.toeplitz4(300_000)}
@@ -102,7 +103,14 @@ def test_a_failed_allocation_in_a_worker_reaches_the_caller(method):
     assert done.stdout == "[1. 3.]\n", done.stderr
 
 
-@pytest.mark.skipif(default_workers() == 1, reason="this process has one CPU")
+@pytest.fixture
+def no_thread_variables(monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.mark.skipif(usable_cpus() == 1, reason="this process has one CPU")
+@pytest.mark.usefixtures("no_thread_variables")
 @each_engine
 def test_a_solve_with_default_workers_starts_threads_and_holds_blas_to_one(method):
     process, seen = psutil.Process(), []
@@ -119,3 +127,86 @@ def test_a_solve_with_default_workers_starts_threads_and_holds_blas_to_one(metho
             hsdc.eigh_banded(LONG[method], method=method, progress=look)
         assert all(counts <= {1} for _, counts in seen)
         assert set(blas_threads()) <= {2}
+
+
+@pytest.fixture
+def teams(monkeypatch, no_thread_variables):
+    """The sizes of all teams from now on, as if on four CPUs."""
+    sizes, make = set(), _core.Runtime
+
+    def recorded(workers, progress):
+        sizes.add(workers)
+        return make(workers, progress)
+
+    monkeypatch.setattr(_core, "Runtime", recorded)
+    monkeypatch.setattr(runtime, "usable_cpus", lambda: 4)
+    with threadpoolctl.threadpool_limits(4):
+        yield sizes
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"])
+@pytest.mark.parametrize(
+    ("value", "workers"),
+    [("1", 1), (" 3 ", 3), ("2,1", 2), ("64", 4), ("0", 4), ("-1", 4), ("", 4), ("many", 4)],
+)
+def test_the_default_obeys_the_environment(monkeypatch, teams, name, value, workers):
+    monkeypatch.setenv(name, value)
+    hsdc.eigh_banded(BAND[:, :50], method="secular")
+    assert teams == {workers}
+
+
+def test_the_default_obeys_threadpoolctl_and_a_given_number_obeys_nothing(monkeypatch, teams):
+    with threadpoolctl.threadpool_limits(2):
+        hsdc.eigh_banded(BAND, method="secular")
+        hsdc.HODLRMatrix.from_banded(BAND).inv()
+        assert teams == {2}
+        teams.clear()
+        monkeypatch.setenv("OMP_NUM_THREADS", "1")
+        hsdc.eigh_banded(BAND, method="secular", workers=3)
+    assert teams == {3}
+
+
+def test_the_limit_of_another_call_does_not_lower_the_default(teams):
+    with team(), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(default_workers).result() == default_workers() == 4
+
+
+def test_blas_has_no_more_threads_than_workers_between_the_teams_too(teams):
+    seen = set()
+
+    class Watched:
+        def __array__(self, dtype=None, copy=None):
+            seen.update(blas_threads())
+            return np.eye(3)
+
+    hsdc.eigh(Watched(), workers=2)
+    assert seen == {2}
+    assert set(blas_threads()) == {4}
+
+
+def use_a_result(a, b, **keywords):
+    result = hsdc.eigh(a, b, **keywords)
+    q = result.eigenvectors
+    return q @ (q.H @ np.ones(300)), q[3], q[:, 1], q.toarray(), result.errors(a, b)
+
+
+HODLR_CALLS = {
+    "sdc": lambda a, b, **k: use_a_result(a, None, method="sdc", **k),
+    "secular": lambda a, b, **k: use_a_result(a, None, method="secular", **k),
+    "pair": lambda a, b, **k: use_a_result(a, b, method="secular", **k),
+    "pair of type 3": lambda a, b, **k: use_a_result(a, b, type=3, method="lapack", **k),
+    "subset": lambda a, b, **k: use_a_result(a, b, subset_by_index=(0, 3), **k),
+    "function": lambda a, b, **k: hsdc.eigh(a, b, **k).function(np.exp).to_hodlr(1e-6),
+    "density": lambda a, b, **k: hsdc.eigh(a, b, **k).function(np.exp).diagonal(),
+    "projector": lambda a, b, **k: hsdc.spectral_projector(a, 0.1, **k),
+    "sign": lambda a, b, **k: hsdc.sign(b, **k),
+    "count": lambda a, b, **k: hsdc.count_eigenvalues(a, 0.1, b=b, **k),
+}
+
+
+@pytest.mark.parametrize("name", HODLR_CALLS)
+def test_every_team_of_a_hodlr_call_has_the_given_workers(teams, name):
+    a, b = (hsdc.HODLRMatrix.from_dense(kernel(300) + s * np.eye(300), 1e-12, 32) for s in (0, 1))
+    teams.clear()
+    HODLR_CALLS[name](a, b, workers=1)
+    assert teams == {1}

@@ -34,7 +34,7 @@ def spectral_projector(
         Bounds ‖P² − P‖ and ‖AP − PA‖ / ‖A − μI‖, and is at least 1e-12. The error in P itself is
         also about `tol`, or the machine precision over the relative gap at `mu` if that is more.
     workers : int, optional
-        Threads; by default the CPUs that this process may use.
+        Threads; by default the CPUs that this process may use, or as few as BLAS is limited to.
 
     Raises
     ------
@@ -53,8 +53,9 @@ def spectral_projector(
     if not floor <= as_real(tol, "tol") < 1:
         raise ValueError(f"tol must be at least {floor:g} and below 1, not {tol}")
     mu, workers = as_real(mu, "mu"), checked_workers(workers)
-    matrix = band_or_hodlr(as_matrix_or_band(a, "a", lower, tol).compacted(), 0)
-    return projector_below(matrix, mu, float(tol), workers)
+    with using_workers(workers):
+        matrix = band_or_hodlr(as_matrix_or_band(a, "a", lower, tol).compacted(), 0)
+        return projector_below(matrix, mu, float(tol), workers)
 
 
 def sign(
@@ -65,7 +66,8 @@ def sign(
     The arguments are those of `spectral_projector`.
     """
     p = spectral_projector(a, 0.0, lower=lower, tol=tol, workers=workers)
-    result: HODLRMatrix = p._like(core_type(p.dtype).identity(p._core.partition())) - 2 * p
+    with using_workers(workers):
+        result: HODLRMatrix = p._like(core_type(p.dtype).identity(p._core.partition())) - 2 * p
     return result
 
 
@@ -93,9 +95,9 @@ def count_eigenvalues(
     lo, hi, workers = as_real(lo, "lo"), as_real(hi, "hi"), checked_workers(workers)
     if lo > hi:
         raise ValueError(f"lo must not exceed hi, but they are {lo} and {hi}")
-    first = as_matrix_or_band(a, "a", lower, 1e-10)
-    second = None if b is None else as_matrix_or_band(b, "b", lower, 1e-10)
-    if second is not None and second.shape != first.shape:
-        raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
     with using_workers(workers):
+        first = as_matrix_or_band(a, "a", lower, 1e-10)
+        second = None if b is None else as_matrix_or_band(b, "b", lower, 1e-10)
+        if second is not None and second.shape != first.shape:
+            raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
         return subset.count_between(Pencil(first, second), lo, hi)

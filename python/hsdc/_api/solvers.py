@@ -83,7 +83,7 @@ def eigh_banded(
     options : SDCOptions or SecularOptions, optional
         The engine's parameters.
     workers : int, optional
-        Threads; by default the CPUs that this process may use.
+        Threads; by default the CPUs that this process may use, or as few as BLAS is limited to.
     progress : bool or callable
         True for a progress bar, or a callable that is given the fraction done.
     executor : concurrent.futures.Executor, optional
@@ -239,8 +239,9 @@ def eigh(
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
     call = _Call.start_on("lower triangle" if lower else "upper triangle", b, type)
     request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
-    first = as_matrix(a, "a", lower, request.tol)
-    second = None if b is None else as_matrix(b, "b", lower, request.tol)
+    with using_workers(request.workers):
+        first = as_matrix(a, "a", lower, request.tol)
+        second = None if b is None else as_matrix(b, "b", lower, request.tol)
     if sum(given is not None for given in (subset_by_index, subset_by_value, subset_near)) > 1:
         raise ValueError("give only one of subset_by_index, subset_by_value and subset_near")
     if subset_near is not None:

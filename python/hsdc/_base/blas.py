@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -15,8 +16,29 @@ from hsdc._base.blas_buffers import Demand, Table, table_of
 _T = TypeVar("_T")
 #: The functions that get and set a count for all threads.
 _Shared: TypeAlias = tuple[Callable[[], int], Callable[[int], object]]
-#: A function that applies a limit to the calling thread, and returns what undoes that.
-_Local: TypeAlias = Callable[[int], Callable[[], object]]
+
+
+class _Local(threading.local):
+    """A library whose count each thread may set for itself."""
+
+    #: The thread's count before its outermost limit, or 0 outside of any.
+    found = 0
+
+    def __init__(
+        self, get: Callable[[], int], apply: Callable[[int], Callable[[], object]]
+    ) -> None:
+        """`apply` limits the calling thread, and returns what undoes that."""
+        self.get, self._apply = get, apply
+
+    def limit(self, count: int) -> Callable[[], object]:
+        outer, self.found = self.found, self.found or self.get()
+        undo = self._apply(count)
+
+        def release() -> None:
+            self.found = outer
+            undo()
+
+        return release
 
 
 def _controls(library: Any) -> tuple[_Shared | None, _Local | None]:
@@ -36,10 +58,11 @@ def _controls(library: Any) -> tuple[_Shared | None, _Local | None]:
         return lambda: library.set_num_threads(before)
 
     if library.internal_api == "mkl":
-        return (symbols.MKL_Get_Max_Threads, symbols.MKL_Set_Num_Threads), follow_shared_count
+        get_max = symbols.MKL_Get_Max_Threads
+        return (get_max, symbols.MKL_Set_Num_Threads), _Local(get_max, follow_shared_count)
     if library.internal_api == "openblas":
         if library.threading_layer == "openmp":
-            return None, limit_this_thread
+            return None, _Local(library.get_num_threads, limit_this_thread)
         for prefix, suffix in itertools.product(("", "scipy_"), ("", "64_", "_64")):
             get, set_ = (f"{prefix}openblas_{verb}_num_threads{suffix}" for verb in ("get", "set"))
             if hasattr(symbols, get):
@@ -70,6 +93,15 @@ class _Libraries:
             self._tables = list(filter(None, map(table_of, blas.lib_controllers)))
             self._shared = [shared for shared, _ in controls if shared]
         return self._shared
+
+    def allowed(self) -> float:
+        counts = [self._found.get(i) or get() for i, (get, _) in enumerate(self.shared())]
+        for local in self.local:
+            # A thread without a count of its own shows the shared one, which may be our limit.
+            count = local.found or local.get()
+            if not (self._found and count == min(self.requests.values(), default=0)):
+                counts.append(count)
+        return min((count for count in counts if count and count > 0), default=math.inf)
 
     def claim(self, workers: int, threads: int) -> None:
         """Buffers for one more caller. Only a demand above all earlier ones costs anything."""
@@ -110,6 +142,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_LIBRARIES.forget_other_threads)
 
 
+def allowed_threads() -> float:
+    """The fewest threads that the program lets any BLAS use. hsdc's own limits do not count."""
+    with _LIBRARIES.lock:
+        return _LIBRARIES.allowed()
+
+
 def claim_buffers() -> None:
     """For a caller that uses BLAS as it finds it. Raises `MemoryError` where BLAS would hang."""
     with _LIBRARIES.lock:
@@ -138,8 +176,8 @@ class BlasLimit(Generic[_T]):
         try:
             with libraries.lock:
                 libraries.claim(self._workers, self._threads)
-                for limit in libraries.local:
-                    self._undo.append(limit(self._threads))
+                for local in libraries.local:
+                    self._undo.append(local.limit(self._threads))
                 libraries.requests[id(self)] = self._threads
                 libraries.workers[id(self)] = self._workers
                 libraries.update()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -15,31 +15,46 @@ import psutil
 from hsdc import _core
 from hsdc._base import cgroups
 from hsdc._base.arrays import as_integer
-from hsdc._base.blas import BlasLimit
+from hsdc._base.blas import BlasLimit, allowed_threads
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 _WORKERS: ContextVar[int | None] = ContextVar("workers", default=None)
 
+#: Schedulers, joblib and Dask tell each process its share of the CPUs by these.
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
 
 @contextmanager
 def using_workers(workers: int | None) -> Iterator[None]:
-    """Makes them the default, for everything that one call does on this thread."""
-    token = _WORKERS.set(workers or default_workers())
+    """Makes them the default, and BLAS's limit, for all that one call does on this thread."""
+    workers = workers or default_workers()
+    token = _WORKERS.set(workers)
     try:
-        yield
+        with blas_threads(workers) if workers < allowed_threads() else nullcontext():
+            yield
     finally:
         _WORKERS.reset(token)
 
 
 def default_workers() -> int:
-    """Those of the call that is running, or else the CPUs that this process may use."""
+    """Those of the call that is running, or else the fewest that any setting allows."""
     if workers := _WORKERS.get():
         return workers
+    return int(min(usable_cpus(), allowed_threads(), *map(_threads_in, _THREAD_VARIABLES)))
+
+
+def usable_cpus() -> int:
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quota = cgroups.cpu_quota()
     return cpus if cpus <= quota else math.ceil(quota)
+
+
+def _threads_in(variable: str) -> float:
+    """OpenMP allows a list, whose first entry is for the outermost level. Nonsense is no limit."""
+    first = os.environ.get(variable, "").partition(",")[0].strip()
+    return (first.isdecimal() and int(first)) or math.inf
 
 
 def checked_workers(workers: int | None) -> int:

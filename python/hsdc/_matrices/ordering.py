@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pymetis
 from scipy.sparse import csgraph
 
+from hsdc._base import metis
 from hsdc._base.arrays import Array
 
 #: Smaller components are solved together with others of about their bandwidth.
@@ -63,11 +63,6 @@ def nested_dissection(graph: Any, weights: Array) -> Array:
     rows = np.flatnonzero(is_linked)
     if len(rows):
         edges = edges if is_linked.all() else edges[rows][:, rows]
-        index = pymetis.zero_copy_dtype()
-        adjacency = pymetis.CSRAdjacency(edges.indptr.astype(index), edges.indices.astype(index))
-        own = weights[rows].astype(index) if np.ptp(weights[rows]) else None
-        order, _ = pymetis.nested_dissection(
-            adjacency, vweights=own, options=pymetis.Options(seed=1)
-        )
-        rows = rows[np.asarray(order)]
+        own = weights[rows] if np.ptp(weights[rows]) else None
+        rows = rows[metis.node_order(edges.indptr, edges.indices, own)]
     return np.concatenate([np.flatnonzero(~is_linked & ~is_dense), rows, np.flatnonzero(is_dense)])

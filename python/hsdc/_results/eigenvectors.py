@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 
 from hsdc._base.arrays import Array, fortran_copy
-from hsdc._base.runtime import default_workers, format_bytes, require_memory
+from hsdc._base.runtime import default_workers, format_bytes, require_memory, using_workers
 from hsdc._results.factored import FULL_COST, unit_vectors
 from hsdc._results.factors import (
     BlockDiagonal,
@@ -110,6 +111,12 @@ class Eigenvectors(Operator):
         """May overwrite `x`."""
         return apply_factors(self._factors, x, adjoint, self._workers or default_workers())
 
+    def _mapped(self, x: Array, adjoint: bool = False) -> Array:
+        """T x or Tᴴ x. Only a HODLR factor takes threads."""
+        t = self._coordinates
+        with nullcontext() if t.r is None else using_workers(self._workers):
+            return t.adjoint(x) if adjoint else t.forward(x)
+
     def _product_panels(self, x: Array) -> list[slice]:
         """The secular engine makes its own panels, in the array that becomes the product."""
         in_place = self._is_whole and not self._coordinates.nbytes and x.dtype == self.dtype
@@ -132,13 +139,13 @@ class Eigenvectors(Operator):
         conjugate = self._transposed != self._conjugated
         x = self._conj_if(conjugate, x)
         if self._transposed:
-            y = self._apply_factors(self._coordinates.adjoint(x), True)[self._chosen]
+            y = self._apply_factors(self._mapped(x, True), True)[self._chosen]
         elif self._is_whole:
-            y = self._coordinates.forward(self._apply_factors(fortran_copy(x), False))
+            y = self._mapped(self._apply_factors(fortran_copy(x), False))
         else:
             spread = np.zeros((self._factors.size, x.shape[1]), x.dtype, order="F")
             spread[self._chosen] = x
-            y = self._coordinates.forward(self._apply_factors(spread, False))
+            y = self._mapped(self._apply_factors(spread, False))
         return self._conj_if(conjugate, _compact(y))
 
     def _block(self, rows: Array, cols: Array) -> Array:
@@ -152,7 +159,7 @@ class Eigenvectors(Operator):
         if y is None:
             return super()._block(rows, cols)
         for panel in self._panels(n) if t.nbytes else []:
-            y[:, panel] = t.forward(y[:, panel])
+            y[:, panel] = self._mapped(y[:, panel])
         if self._conjugated and self.dtype.kind == "c":
             np.conjugate(y, out=y)
         return y.T if self._transposed else y
@@ -165,12 +172,12 @@ class Eigenvectors(Operator):
             else:
                 units = unit_vectors(factors.size, self._columns[cols], factors.dtype)
                 y = self._apply_factors(units, False)
-            return self._conj_if(self._conjugated, t.forward(y))
+            return self._conj_if(self._conjugated, self._mapped(y))
         if isinstance(factors, DenseFactors) and t.nbytes == 0:
             rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
             return self._conj_if(self._conjugated, rows.T)
         units = unit_vectors(factors.size, cols, factors.dtype)
-        y = self._apply_factors(t.adjoint(units) if t.nbytes else units, True)
+        y = self._apply_factors(self._mapped(units, True) if t.nbytes else units, True)
         return self._conj_if(not self._conjugated, _compact(y[self._chosen]))
 
 

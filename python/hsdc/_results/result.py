@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hsdc._base.arrays import Array, estimate_norm, finite_array
 from hsdc._base.progress import Report
+from hsdc._base.runtime import using_workers
 from hsdc._matrices.inputs import as_operator
 from hsdc._results import densities
 from hsdc._results.eigenvectors import Eigenvectors
@@ -146,6 +147,10 @@ class EighResult:
         lower : bool, optional
             Read `a` as a band in this layout. By default the solver's layout is assumed.
         """
+        with using_workers(self.eigenvectors._workers):
+            return self._errors(a, b, lower)
+
+    def _errors(self, a: Any, b: Any, lower: bool | None) -> Errors:
         w, q = self.eigenvalues, self.eigenvectors
         if (self._type == 0) != (b is None):
             raise ValueError("errors takes b if, and only if, the problem was generalized")

@@ -1,6 +1,7 @@
 """Reading SciPy's calls as jobs for the engines, with the cheapest looks first.
 
-A reader returns None, or raises `ValueError` or `TypeError`, to leave the call to SciPy.
+A reader leaves the call to SciPy by returning None, if that is surely faster, or by raising
+`ValueError` or `TypeError` with another reason.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hsdc._base import originals
-from hsdc._base.arrays import Array, as_integer, check_choice, check_square
+from hsdc._base.arrays import Array, as_integer, check_choice, check_finite, check_square
 from hsdc._engines.costs import drivers as model
 from hsdc._engines.costs import rates
 from hsdc._engines.pencil import Pencil
@@ -53,9 +54,9 @@ def banded(
     if width == 1 and subset.is_by_value and a_band.dtype.kind != "c":
         counts = _counts_by_bisection(d, e, subset)
     seconds = partial(model.banded, n, width, block, _item(a_band), subset.is_all(n), vectors)
-    # SciPy also refuses a NaN in the unused corner.
-    if _is_short(seconds(counts[0]), n) or not np.isfinite(a_band).all():
+    if _is_short(seconds(counts[0]), n):
         return None
+    check_finite(a_band, "a_band")  # SciPy also refuses a NaN in the unused corner.
     return Job(Pencil(Band(bands_from_layout(a_band, lower))), subset, vectors, counts, seconds)
 
 
@@ -76,8 +77,10 @@ def tridiagonal(
     if select_range is None:
         drivers += ["stev", "stevd"] if vectors else ["stev", "stevd", "sterf"]
     check_choice(lapack_driver, "lapack_driver", drivers)
-    if lapack_driver in _RUN_AS_NAMED or tol != 0 or len(e) != n - 1 or _item(d, e) == 16:
-        return None
+    if lapack_driver in _RUN_AS_NAMED or tol != 0:
+        raise ValueError("the call names a driver, or a tol for bisection")
+    if len(e) != n - 1 or _item(d, e) == 16:
+        raise ValueError("d and e are not the diagonals of a real matrix")
     counts = _counts_by_bisection(d, e, subset) if subset.is_by_value else _counts(subset, n)
     block = model.block_size(d, e)
     seconds = partial(model.tridiagonal, n, block, subset.is_all(n), vectors)
@@ -103,10 +106,12 @@ def dense(
     subset = _subset(subset_by_index, subset_by_value, n)
     counts = _counts(subset, n)
     seconds = partial(model.dense, n, _item(*arrays), b is not None, vectors)
-    if seconds(counts[0]) < rates.LOOK_AT_ARRAY or driver in _RUN_AS_NAMED:
+    if seconds(counts[0]) < rates.LOOK_AT_ARRAY:
         return None
-    if not all(array.shape == a.shape and _looks_sparse(array) for array in arrays):
-        return None
+    if driver in _RUN_AS_NAMED:
+        raise ValueError("the call names a driver")
+    if not all(array.shape == a.shape and looks_sparse(array) for array in arrays):
+        raise ValueError("the arrays are not mostly zeros, or not of one shape")
     drivers = [None, "evr", "evx"] if b is None else [None, "gvx"]
     if subset_by_index is None and subset_by_value is None:
         drivers += ["ev", "evd"] if b is None else ["gv", "gvd"]
@@ -160,6 +165,6 @@ def _is_short(seconds: float, n: int) -> bool:
     return seconds < rates.LOOK_AT_BAND + rates.LOOK_AT_ROW * n
 
 
-def _looks_sparse(a: Array) -> bool:
+def looks_sparse(a: Array) -> bool:
     sample = a[:: max(len(a) // _SAMPLE_ROWS, 1)]
     return bool(np.count_nonzero(sample) <= _SAMPLE_SHARE * sample.size)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.blas import find_best_blas_type
 
 from hsdc._base.arrays import Array
-from hsdc.linalg import _race
+from hsdc.linalg import _log, _race
 
 #: No engine gains on fewer rows, whatever is asked.
 _SMALLEST = 200
@@ -31,22 +30,37 @@ def dispatch(
     SciPy, so all errors about arguments are SciPy's own.
     """
     arrays = [np.asarray(argument) for argument in arguments]
-    if any(array.ndim < core for array in arrays) or arrays[0].shape[-1] < _SMALLEST:
-        return original(*arrays, **keywords)
+
+    def by_scipy(operands: Sequence[Array], reason: str) -> Any:
+        _log.solved_by(None, original.__name__, operands[0].shape, reason)
+        return original(*operands, **keywords)
 
     def solve(*operands: Array) -> Any:
-        job = None
-        if all(operand.dtype.kind in "biufc" for operand in operands):
-            with suppress(ValueError, TypeError):
-                job = read(*operands, **keywords)
-        found = None if job is None else _by_engine(job, find_best_blas_type(operands)[1])
-        return original(*operands, **keywords) if found is None else found
+        if any(operand.dtype.kind not in "biufc" for operand in operands):
+            return by_scipy(operands, "the entries are not numbers")
+        try:
+            job = read(*operands, **keywords)
+        except (ValueError, TypeError) as error:
+            reason = str(error)
+        else:
+            dtype, reason = find_best_blas_type(operands)[1], _log.FASTER
+            try:
+                if job and (request := _race.fastest(job, dtype)):
+                    found = rounded(*_race.solve(job, request), dtype)
+                    _log.solved_by(request.method, original.__name__, operands[0].shape, reason)
+                    return found
+            except np.linalg.LinAlgError as error:
+                reason = str(error)
+        return by_scipy(operands, reason)
+
+    if any(array.ndim < core for array in arrays) or arrays[0].shape[-1] < _SMALLEST:
+        return by_scipy(arrays, "the matrix is small")
 
     stack = np.broadcast_shapes(*(array.shape[:-core] for array in arrays))
     if not stack:
         return solve(*arrays)
     if math.prod(stack) == 0:
-        return original(*arrays, **keywords)
+        return by_scipy(arrays, "the stack is empty")
     arrays = [np.broadcast_to(array, stack + array.shape[-core:]) for array in arrays]
     results = [solve(*(array[at] for array in arrays)) for at in np.ndindex(stack)]
     if keywords["eigvals_only"]:
@@ -54,18 +68,11 @@ def dispatch(
     return [_stacked(parts, stack) for parts in zip(*results, strict=True)]  # SciPy's is a list.
 
 
-def _by_engine(job: _race.Job, dtype: np.dtype[Any]) -> Any:
-    """The result in the precision of `dtype`; None if SciPy is faster or must name an error."""
-    try:
-        request = _race.fastest(job, dtype)
-        if request is None:
-            return None
-        w, v = _race.solve(job, request)
-    except np.linalg.LinAlgError:
-        return None
+def rounded(w: Array, v: Array | None, dtype: np.dtype[Any], order: Literal["C", "F"] = "F") -> Any:
+    """SciPy's form of a result, in the precision of `dtype`."""
     with np.errstate(over="ignore", under="ignore"):
         w = w.astype(np.finfo(dtype).dtype, copy=False)
-        return w if v is None else (w, np.asarray(v, dtype, order="F"))
+        return w if v is None else (w, np.asarray(v, dtype, order=order))
 
 
 def _stacked(parts: Any, stack: tuple[int, ...]) -> Array:
