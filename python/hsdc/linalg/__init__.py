@@ -1,6 +1,6 @@
-"""SciPy's six Hermitian eigensolvers, with hsdc's engines behind them where those are faster.
+"""SciPy's seven Hermitian eigensolvers, with hsdc's engines behind them where those are faster.
 
-The signatures, results and errors are those of `scipy.linalg`, so the eigenvectors are an array.
+The signatures, results and errors are SciPy's, so the eigenvectors are an array.
 For eigenvectors in factored form, use `hsdc.eigh` and its siblings.
 
 Examples
@@ -16,21 +16,24 @@ array([0.5, 0.5])
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hsdc._base import originals
-from hsdc.linalg import _calls
+from hsdc.linalg import _calls, _patch, _sparse_dispatch
 from hsdc.linalg._dispatch import dispatch
 
 __all__ = [
     "eig_banded",
     "eigh",
     "eigh_tridiagonal",
+    "eigsh",
     "eigvals_banded",
     "eigvalsh",
     "eigvalsh_tridiagonal",
+    "patch",
 ]
 
 
@@ -175,3 +178,65 @@ def eigvalsh(
         subset_by_value=subset_by_value,
         driver=driver,
     )
+
+
+def eigsh(
+    A: Any,
+    k: int = 6,
+    M: Any = None,
+    sigma: float | None = None,
+    which: str = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: Any = None,
+    OPinv: Any = None,
+    mode: str = "normal",
+    rng: Any = None,
+) -> Any:
+    """A few eigenpairs of a Hermitian matrix or pair, as `scipy.sparse.linalg.eigsh`.
+
+    An engine solves the call where that is expected to be faster, or where SciPy fails, as when
+    `sigma` is an eigenvalue. It works to rounding level, and needs no `v0` or `rng`.
+
+    Examples
+    --------
+    >>> import scipy.sparse
+    >>> laplacian = scipy.sparse.csc_array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]])
+    >>> abs(eigsh(laplacian, 2, sigma=0)[0]).round(10)
+    array([0., 1.])
+    """
+    return _sparse_dispatch.dispatch(
+        A=A,
+        k=k,
+        M=M,
+        sigma=sigma,
+        which=which,
+        v0=v0,
+        ncv=ncv,
+        maxiter=maxiter,
+        tol=tol,
+        return_eigenvectors=return_eigenvectors,
+        Minv=Minv,
+        OPinv=OPinv,
+        mode=mode,
+        rng=rng,
+    )
+
+
+def patch() -> AbstractContextManager[Any]:
+    """Puts the seven functions in the place of SciPy's, at once and for all threads.
+
+    It also reaches modules that have already imported one of them by name. Used in a ``with``
+    statement, it puts SciPy's back at the end.
+
+    Examples
+    --------
+    >>> import scipy.sparse.linalg
+    >>> with patch():
+    ...     scipy.sparse.linalg.eigsh.__module__
+    'hsdc.linalg'
+    """
+    return _patch.replace({name: globals()[name] for name in __all__ if name != "patch"})

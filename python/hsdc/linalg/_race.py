@@ -55,13 +55,18 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
 
 
 def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
-    _, spectrum = choice.solve(job.pencil, request)
-    columns = job.subset.pick(spectrum.values)
-    if not job.want_vectors:
-        return spectrum.values[columns], None
+    return eigenpairs(job.pencil, request)[1:]
+
+
+def eigenpairs(pencil: Pencil, request: Request) -> tuple[str, Array, Array | None]:
+    """The engine's name, the ascending eigenvalues, and the eigenvectors as an array."""
+    method, spectrum = choice.solve(pencil, request)
+    columns = request.subset.pick(spectrum.values)
+    if not request.want_vectors:
+        return method, spectrum.values[columns], None
     assert spectrum.factors is not None
     q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates)
-    return spectrum.values[columns], q.toarray()
+    return method, spectrum.values[columns], q.toarray()
 
 
 def _as_array(name: str, cost: Cost, pencil: Pencil, request: Request, columns: int) -> Cost:

@@ -59,6 +59,15 @@ SCIPY_DENSE_CUBE = 1.2e-10  # reflections, for each n³ to tridiagonal form and 
 SCIPY_DENSE_SQUARE = 4e-8  # the eigenvalues of that form, for each n²
 SCIPY_DENSE_VECTOR = 1.1e-7  # its eigenvectors, for each n k
 
+ARPACK_STEP = 1.5e-5  # one step of SciPy's `eigsh`, whatever its size
+ARPACK_BASIS = 6e-10  # and for each entry of its basis
+ARPACK_PRODUCT = 8e-10  # and for each entry that it multiplies by
+SUPERLU_ROW = 2e-7  # factoring, for each row
+SUPERLU_ENTRY = 3e-8  # and for each entry of the L of our own LDLᴴ
+SUPERLU_FLOP = 5e-10  # and for each operation of that
+SUPERLU_SOLVE_ROW = 1e-8  # a solve with those factors, for each row
+SUPERLU_SOLVE_ENTRY = 2.5e-9  # and for each entry of L
+
 FORM_WRITE = 5e-9  # writing one entry of a dense Q
 FORM_UPDATE = 4.2e-8  # computing it from the secular engine's factors, for each row of a separator
 
@@ -67,4 +76,5 @@ FORM_UPDATE = 4.2e-8  # computing it from the secular engine's factors, for each
 LOOK_AT_BAND = 8e-3  # SciPy keeps a shorter call on a band, where asking the engines would show
 LOOK_AT_ROW = 6e-6  # and so much more for each row
 LOOK_AT_ARRAY = 0.2  # the same for an array, which must be scanned and ordered
+LOOK_AT_ENTRY = 4e-7  # the same for `eigsh`, for each stored entry
 WORTH_OF_LOW_EIGENVALUES = 1.0  # the wait that right ones are always worth, on a graded matrix

@@ -1,0 +1,82 @@
+"""SciPy's `eigsh` as a rival of the subset engine, with the cheapest looks first."""
+
+from __future__ import annotations
+
+import scipy.sparse
+
+from hsdc._base.runtime import fits
+from hsdc._engines import subset as engine
+from hsdc._engines.costs import arpack, rates
+from hsdc._engines.costs.drivers import SINGLE
+from hsdc._engines.request import Subset
+from hsdc.linalg import _forecast, _which
+from hsdc.linalg._sparse_call import SparseCall
+
+#: No engine gains on fewer rows: without a shift, and with one.
+_SMALLEST = 200
+_SMALLEST_SHIFTED = 1000
+
+#: The engine's cost is for two cores, and leaves out the reading and ordering of the matrices.
+_CAUTION = 2.0
+#: A caller's own inverse may take this share of the time of SuperLU's.
+_OWN_INVERSE = 0.5
+#: A step of the forecast costs as much as one of ARPACK's with so many vectors, and no solve.
+_FORECAST_BASIS = 4
+
+
+def obstacle(call: SparseCall) -> str | None:
+    """Why SciPy should solve the call, or None if the engine is expected to be faster."""
+    if not call.is_stored:
+        return "the entries are not stored"
+    if call.n < (_SMALLEST if call.sigma is None or call.which == "SM" else _SMALLEST_SHIFTED):
+        return "the matrix is small"
+    if not call.is_sparse:
+        return "the arrays are not mostly zeros"
+    stored = _entries(call.a)
+    if call.sigma is not None and call.which != "SM" and stored <= 3 * call.n:
+        return "the factors have no fill, so SuperLU is fast"
+    unfilled = _step(call, stored / 2)
+    price = arpack.step(call.n, _item(call), _FORECAST_BASIS, stored, 0) / unfilled
+    look = rates.LOOK_AT_BAND / 2 + rates.LOOK_AT_ENTRY * stored + rates.LOOK_AT_ROW / 4 * call.n
+    for steps in _forecast.steps(call, price):
+        if (call.sigma is not None or steps * unfilled > look) and _wins(call, steps):
+            call.check_inverse()
+            return None
+    return "it is expected to be faster"
+
+
+def _wins(call: SparseCall, steps: float) -> bool:
+    pencil = call.pencil
+    cost = engine.cost(pencil, _which.request_for(call, Subset(0, call.k)))
+    while cost.refine:
+        cost = cost.refine()
+    work = pencil.scaled.orders.analysis(call.k).work  # type: ignore[attr-defined]
+    # Without a shift SciPy factors M, whose pattern may be much thinner than the pencil's.
+    theirs = steps * _step(call, _entries(call.m) / 2 if call.sigma is None else work.entries)
+    if call.sigma is not None and call.inverse is None:
+        theirs += arpack.factoring(call.n, _item(call), work.entries, work.flops)
+    if call.dtype.char in "fF":
+        theirs *= (1 + SINGLE) / 2  # The indices keep their size.
+    ours = cost.seconds * _which.searches(call)
+    if call.sigma is not None and (call.mode == "cayley" or call.which != "LM"):
+        ours += _which.COUNTS_TO_FIND * pencil.scaled.effort(call.k).factoring
+    return _CAUTION * ours < theirs and fits(cost.memory)
+
+
+def _step(call: SparseCall, factors: float) -> float:
+    """One of ARPACK's, if the matrix that it solves with has so many entries in its `factors`."""
+    weight = call.a if call.mode == "buckling" else call.m
+    multiplied = 3 * _entries(weight) + (call.sigma is None) * _entries(call.a)
+    solved = factors * (call.sigma is not None or call.m is not None)
+    share = 1 if call.inverse is None else _OWN_INVERSE
+    return arpack.step(call.n, _item(call), call.ncv, multiplied, share * solved)
+
+
+def _entries(a: object) -> float:
+    """Of an array, BLAS multiplies some entries in the time of one of a sparse matrix."""
+    size = getattr(a, "size", 0)
+    return float(size if scipy.sparse.issparse(a) else size / 4)
+
+
+def _item(call: SparseCall) -> int:
+    return 16 if call.dtype.kind == "c" else 8
