@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 SHARES_CPUS = "PYTEST_XDIST_WORKER" in os.environ
 if SHARES_CPUS:

@@ -7,7 +7,7 @@ import pytest
 import hsdc
 from hsdc._api.arguments import checked_request
 from hsdc._engines.costs import drivers
-from hsdc.linalg import _calls, _dispatch, _race
+from hsdc.linalg import _calls, _dispatch, _race, _sparse_race, _which
 
 
 @pytest.fixture
@@ -20,7 +20,13 @@ def engines(monkeypatch):
         names.append(request.method)
         return found
 
+    def recorded_eigsh(call, solve=_which.solve):
+        found = solve(call)
+        names.append(found[0])
+        return found
+
     monkeypatch.setattr(_race, "solve", recorded)
+    monkeypatch.setattr(_which, "solve", recorded_eigsh)
     return names
 
 
@@ -38,4 +44,11 @@ def forced(monkeypatch, engines):
     monkeypatch.setattr(_calls, "_SAMPLE_SHARE", 1)
     for name in ("tridiagonal", "banded", "dense"):
         monkeypatch.setattr(drivers, name, lambda *arguments: math.inf)
+    return engines
+
+
+@pytest.fixture
+def forced_eigsh(monkeypatch, engines):
+    """As `engines`, with an engine for every call of `eigsh` that it can answer."""
+    monkeypatch.setattr(_sparse_race, "obstacle", lambda call: call.check_inverse())
     return engines

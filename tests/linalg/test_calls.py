@@ -47,7 +47,9 @@ def with_entry(array, at, value):
     return changed
 
 
-@pytest.mark.parametrize("name", hsdc.linalg.__all__)
+@pytest.mark.parametrize(
+    "name", [name for name in hsdc.linalg.__all__ if hasattr(scipy.linalg, name)]
+)
 def test_signatures_are_scipys(name):
     ours, theirs = (
         [(p.name, p.kind, p.default) for p in inspect.signature(function).parameters.values()]

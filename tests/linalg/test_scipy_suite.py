@@ -13,7 +13,7 @@ import scipy.linalg
 
 import hsdc.linalg
 
-NAMES = hsdc.linalg.__all__
+NAMES = [name for name in hsdc.linalg.__all__ if hasattr(scipy.linalg, name)]
 
 # The batch tests take the functions as parameters, so they must be in place during the import.
 with pytest.MonkeyPatch.context() as patch:

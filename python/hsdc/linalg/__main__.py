@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import logging
 import runpy
 import sys
@@ -24,6 +25,9 @@ def main() -> None:
     if not options.program:
         parser.error("name the script to run")
     program = options.program[0]
+    package = program.partition(".")[0]
+    if options.is_module and not (package and importlib.util.find_spec(package)):
+        parser.error(f"there is no module {program!r}")
     if not (options.is_module or Path(program).exists()):
         parser.error(f"there is no file {program!r}")
     if options.verbose:

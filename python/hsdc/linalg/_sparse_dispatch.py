@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from hsdc._base import originals
@@ -36,7 +35,7 @@ def dispatch(**arguments: Any) -> Any:
         return by_scipy(reason)
     try:
         found = by_scipy(reason)
-    except RuntimeError as error:  # ARPACK's errors, and SuperLU's for a singular matrix
+    except (RuntimeError, ValueError) as error:  # of ARPACK, or of a singular sparse or dense LU
         if not (isinstance(error, ArpackNoConvergence) and arguments["maxiter"] is not None):
             with suppress(*_REFUSALS):
                 call.check_inverse()
