@@ -3,6 +3,7 @@
 #include "hsdc/dense/lanczos.hpp"
 #include "hsdc/dense/residuals.hpp"
 #include "hsdc/sparse/pencil.hpp"
+#include "hsdc/sparse/separator.hpp"
 
 namespace hsdc::bindings {
 namespace {
@@ -143,6 +144,7 @@ void bind_pencil(py::module_& module) {
       .def_readonly("masses", &Pencil::masses)
       .def_readonly("sizes", &Pencil::sizes)
       .def("diagonal", [](const Pencil& self) { return self.k.diagonal(); })
+      .def("rough_separator", [](const Pencil& self) { return sparse::rough_separator(self.k); })
       .def("radii",
            [matrix](const Pencil& self, bool of_mass, const RealVector& weights) {
              require(weights.size() == self.k.size(), "there must be one weight for each row");

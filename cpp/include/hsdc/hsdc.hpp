@@ -11,3 +11,4 @@
 #include "hsdc/sdc/solve.hpp"
 #include "hsdc/secular/solve.hpp"
 #include "hsdc/sparse/pencil.hpp"
+#include "hsdc/sparse/separator.hpp"

@@ -8,8 +8,7 @@ import numpy as np
 
 from hsdc._base.arrays import as_real
 from hsdc._base.runtime import checked_workers, using_workers
-from hsdc._engines import sdc, subset
-from hsdc._engines.pencil import Pencil
+from hsdc._engines import answer, sdc
 from hsdc._engines.sdc.slicing import band_or_hodlr, projector_below
 from hsdc._matrices.hodlr.build import core_type
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
@@ -98,4 +97,4 @@ def count_eigenvalues(
     if second is not None and second.shape != first.shape:
         raise ValueError(f"a and b must have one shape, not {first.shape} and {second.shape}")
     with using_workers(workers):
-        return subset.count_between(Pencil(first, second), lo, hi)
+        return answer.count_between(first, second, lo, hi)

@@ -15,9 +15,8 @@ from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import check_choice
 from hsdc._base.progress import Report, reporter
 from hsdc._base.runtime import using_workers
-from hsdc._engines import choice
-from hsdc._engines.pencil import Pencil
-from hsdc._engines.request import Request, Subset
+from hsdc._engines import answer
+from hsdc._engines.request import SIDES, Request, Subset
 from hsdc._engines.sdc.options import SDCOptions
 from hsdc._engines.secular import SecularOptions
 from hsdc._matrices.band import Band
@@ -26,7 +25,7 @@ from hsdc._matrices.layouts import bands_from_layout, bands_from_tridiagonal
 from hsdc._matrices.protocol import Matrix
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.info import Info
-from hsdc._results.result import EighResult
+from hsdc._results.result import BUCKLING, EighResult
 
 Options: TypeAlias = SDCOptions | SecularOptions | None
 
@@ -194,6 +193,7 @@ def eigh(
     subset_by_index: Any = None,
     subset_by_value: Any = None,
     subset_near: Any = None,
+    side: str = "both",
     driver: str | None = None,
     tol: float | None = None,
     method: str = "auto",
@@ -209,11 +209,14 @@ def eigh(
 
     Parameters
     ----------
-    a : HODLRMatrix, sparse matrix or array_like
-        A HODLR or sparse matrix must be Hermitian. Of a dense array, one triangle is read.
+    a : HODLRMatrix, sparse matrix, LinearOperator or array_like
+        Of a dense array, one triangle is read. The others must be Hermitian. A `LinearOperator`
+        serves only for the lowest or highest eigenvalues, by `subset_by_index` and without `b`.
     b : HODLRMatrix, sparse matrix or array_like, optional
         A positive definite matrix, for A x = λ B x. Then Qᴴ B Q = I. For a subset of the finite
-        eigenvalues it may be semidefinite.
+        eigenvalues it may be semidefinite. For `subset_by_value` and `subset_near` it may be
+        indefinite if A is positive definite, as in buckling. Then Qᴴ A Q = I. Rows that are zero
+        in both matrices are left out, and the eigenvectors are zero there.
     lower : bool
         Which triangle of a dense array is read.
     type : {1, 2, 3}
@@ -224,6 +227,9 @@ def eigh(
         The eigenvalues in the interval (lo, hi].
     subset_near : (sigma, k), optional
         The k eigenvalues nearest to sigma, in ascending order.
+    side : {"both", "above", "below"}
+        Where `subset_near` looks. An eigenvalue that equals sigma to within rounding, such as the
+        zero of a null space, is neither above nor below it.
     overwrite_a, overwrite_b, check_finite, driver
         Accepted for compatibility.
 
@@ -237,6 +243,9 @@ def eigh(
     array([-2., -1., -1.,  1.,  1.,  2.])
     """
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
+    check_choice(side, "side", tuple(SIDES))
+    if side != "both" and subset_near is None:
+        raise ValueError(f"side={side!r} needs subset_near")
     call = _Call.start_on("lower triangle" if lower else "upper triangle", b, type)
     request = checked_request(Subset(), eigvals_only, tol, method, options, workers, executor)
     first = as_matrix(a, "a", lower, request.tol)
@@ -244,7 +253,7 @@ def eigh(
     if sum(given is not None for given in (subset_by_index, subset_by_value, subset_near)) > 1:
         raise ValueError("give only one of subset_by_index, subset_by_value and subset_near")
     if subset_near is not None:
-        subset = Subset.by_distance(subset_near, first.shape[0], "subset_near")
+        subset = Subset.by_distance(subset_near, side, first.shape[0], "subset_near")
         request = replace(request, subset=subset)
     if subset_by_index is not None:
         subset = Subset.by_index(subset_by_index, first.shape[0], "subset_by_index")
@@ -270,18 +279,18 @@ class _Call:
     def run(self, a: Matrix, b: Matrix | None, request: Request, progress: bool | Report) -> Any:
         if b is not None and b.shape != a.shape:
             raise ValueError(f"a and b must have one shape, not {a.shape} and {b.shape}")
-        pencil = Pencil(a, b if a.shape[0] else None, self.type)
+        if b is not None and b.has_only_products:
+            raise TypeError("b must be a matrix, since a LinearOperator cannot be factored")
         with reporter(progress) as report, using_workers(request.workers):
             if report is not None:
                 request = replace(request, report=report)
-            method, spectrum = choice.solve(pencil, request)
+            method, spectrum, columns = answer.solve(a, b, self.type, request)
         if spectrum.tol > request.tol:
             message = (
                 f"b is ill-conditioned: errors may reach {spectrum.tol:.1e} of the largest "
                 "eigenvalue, and as much in the eigenvectors' orthogonality"
             )
             warnings.warn(message, LinAlgWarning, stacklevel=3)
-        columns = request.subset.pick(spectrum.values)
         w = spectrum.values[columns]
         if not request.want_vectors:
             return w
@@ -289,4 +298,5 @@ class _Call:
         q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates, request.workers)
         tol = request.tol if request.tol_given else spectrum.tol
         info = Info(method, tol, time.perf_counter() - self.start, spectrum.steps)
-        return EighResult(w, q, info, self.layout, self.type)
+        info.counted = spectrum.is_counted
+        return EighResult(w, q, info, self.layout, BUCKLING if spectrum.is_buckling else self.type)

@@ -83,7 +83,7 @@ def blas_threads(threads: int) -> BlasLimit[None]:
 
 
 def on_one_blas_thread(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """For code that alternates between NumPy and a team, whose threads BLAS's would spin against."""
+    """For code that uses NumPy and a team in turn, whose threads BLAS's would spin against."""
 
     @wraps(function)
     def held(*arguments: _P.args, **keywords: _P.kwargs) -> _T:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import LinAlgError, LinAlgWarning
 
 from hsdc._base.arrays import EPS
-from hsdc._base.blas import claim_buffers
 from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import available_memory, fits, format_bytes
 from hsdc._engines import lapack, subset
@@ -52,7 +51,6 @@ def solve(pencil: Pencil, request: Request) -> Solved:
     2. Any other request, or one for which that failed, goes to the engine of least cost.
     3. If that engine refuses B, B may still be semidefinite, which the subset engine takes.
     """
-    claim_buffers()
     if not (request.is_auto and pencil.matrix.has_entries and subset.can_solve(pencil)):
         return _solve_by_cost(pencil, request)
     failure = None

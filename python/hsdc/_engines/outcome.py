@@ -47,3 +47,7 @@ class Spectrum:
     coordinates: Coordinates = _IDENTITY
     #: The errors that the engine vouches for, in the sense of ``tol``.
     tol: float = ROUNDING_LEVEL
+    #: Whether it is proved that no eigenvalue is missing.
+    is_counted: bool = True
+    #: Whether B was indefinite, so that Qᴴ A Q = I.
+    is_buckling: bool = False

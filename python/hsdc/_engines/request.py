@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hsdc._base.arrays import Array, as_integer, as_real, check_choice
+from hsdc._base.arrays import EPS, Array, as_integer, as_real, check_choice
 from hsdc._base.progress import Report
 
 #: Without a tolerance from the caller, hSDC works to this one, and a worse result gets a warning.
 DEFAULT_TOL = 1e-10
+
+SIDES = {"below": -1, "both": 0, "above": 1}
 
 
 @dataclass(frozen=True)
 class Subset:
     """The eigenvalues at positions first ≤ i < end that lie in (lower, upper].
 
-    With a `count`, it is instead that many eigenvalues, the nearest to `near`.
+    With a `count`, it is instead that many eigenvalues, the nearest to `near`: below it, above it
+    or anywhere, for a `side` of −1, 1 or 0.
     """
 
     first: int = 0
@@ -28,6 +31,7 @@ class Subset:
     upper: float = np.inf
     near: float = 0.0
     count: int = 0
+    side: int = 0
 
     @classmethod
     def by_index(cls, bounds: Any, n: int, name: str) -> Subset:
@@ -48,12 +52,12 @@ class Subset:
         return cls(lower=lo, upper=hi)
 
     @classmethod
-    def by_distance(cls, given: Any, n: int, name: str) -> Subset:
+    def by_distance(cls, given: Any, side: str, n: int, name: str) -> Subset:
         sigma, k = _pair(given, name, "(sigma, k)")
         sigma = as_real(sigma, f"sigma of {name}")
         if np.isinf(sigma):
             raise ValueError(f"sigma of {name} must be finite; use subset_by_index for an end")
-        return cls(near=sigma, count=as_integer(k, f"k of {name}", 1, n))
+        return cls(near=sigma, count=as_integer(k, f"k of {name}", 1, n), side=SIDES[side])
 
     @classmethod
     def from_select(cls, select: Any, bounds: Any, n: int) -> Subset:
@@ -70,13 +74,40 @@ class Subset:
     def is_by_value(self) -> bool:
         return self.lower > -np.inf or self.upper < np.inf
 
+    @property
+    def is_by_index(self) -> bool:
+        return not (self.count or self.is_by_value)
+
     def is_all(self, n: int) -> bool:
         """Whether it holds all n eigenvalues, whatever they are."""
-        return self.size(n) == n and not self.is_by_value
+        return self.size(n) == n and not (self.is_by_value or self.side)
 
     def size(self, n: int) -> int:
         """How many of n eigenvalues it holds; for an interval, at most."""
         return self.count or min(self.end, n) - self.first
+
+    def beside(self, behind: int, ahead: int) -> Subset:
+        """For one `side`, by index. So many eigenvalues lie behind and ahead of the parting."""
+        self.require(ahead if self.side > 0 else behind)
+        first = behind if self.side > 0 else behind - self.count
+        return Subset(first, first + self.count)
+
+    def either_side(self) -> Subset:
+        return replace(self, side=0)
+
+    def require(self, there: int) -> None:
+        """Raises an error unless `count` eigenvalues are `there`."""
+        if there < self.count:
+            where = {-1: "below", 0: "around", 1: "above"}[self.side]
+            raise ValueError(
+                f"subset_near asks for {self.count} eigenvalues {where} {self.near:g}, "
+                f"but there are only {there}"
+            )
+
+    def end_of(self, n: int) -> tuple[int, int]:
+        """By index: the nearer end of the spectrum, −1 or 1, and how many lie from there on."""
+        end = min(self.end, n)
+        return (1, n - self.first) if n - end < self.first else (-1, end)
 
     def of_part(self, size: int, n: int) -> Subset:
         """What a component of `size` rows must supply: any of the others' may come first."""
@@ -87,6 +118,11 @@ class Subset:
         order = np.argsort(values, kind="stable")[self.first : self.end]
         if self.count:
             order = order[np.isfinite(values[order])]
+        if self.side:
+            blur = 16 * EPS * np.abs(values[order]).max(initial=0)
+            behind = int(np.searchsorted(values[order], self.near + self.side * blur, "right"))
+            return order[self.beside(behind, len(order) - behind).pick(values[order])]
+        if self.count:
             # The run of `count` moves up for as long as it gains a nearer value than it loses.
             halves = values[order] / 2
             moves = np.count_nonzero(halves[: -self.count] + halves[self.count :] < self.near)

@@ -19,7 +19,7 @@ from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.factors import TREES, BlockDiagonal, Coordinates, DenseFactors, Factors
 from hsdc._results.factors import Tree as FactorTree
 from hsdc._results.info import Info, is_step_table
-from hsdc._results.result import EighResult
+from hsdc._results.result import BUCKLING, EighResult
 
 VERSION = 3
 
@@ -110,6 +110,7 @@ class _Encoder:
                 "scale": self.array(t.scale),
                 "r": None if t.r is None else self.object(t.r),
                 "multiplies": t.multiplies,
+                "rows": t.rows,
                 "mass": None if t.mass is None else self.sparse(t.mass),
                 "transposed": obj._transposed,
                 "conjugated": obj._conjugated,
@@ -122,6 +123,7 @@ class _Encoder:
                 "method": obj.info.method,
                 "tol": obj.info.tol,
                 "time": obj.info.time,
+                "counted": obj.info.counted,
                 "steps": self.array(obj.info._table),
                 "layout": obj._layout,
                 "type": obj._type,
@@ -216,8 +218,10 @@ class _Decoder:
         order = None if node["order"] is None else self.array(node, "order", 1, "i8")
         scale = None if node["scale"] is None else self.array(node, "scale", 1, "f8")
         r = None if node["r"] is None else self.hodlr(node["r"])
+        rows = None if node.get("rows") is None else _get(node, "rows", int)
+        _expect(rows is None or (order is not None and n < rows < 2**31), "'rows' does not fit")
         _expect(
-            order is None or (len(order) == n and _are_distinct_below(order, n)),
+            order is None or (len(order) == n and _are_distinct_below(order, rows or n)),
             "'order' is no permutation",
         )
         _expect(scale is None or (len(scale) == n and (scale > 0).all()), "'scale' does not fit")
@@ -229,7 +233,7 @@ class _Decoder:
             mass is None or (r is None and np.can_cast(mass.dtype, factors.dtype)),
             "'mass' does not fit",
         )
-        return Coordinates(order, scale, r, _get(node, "multiplies", bool), mass)
+        return Coordinates(order, scale, r, _get(node, "multiplies", bool), mass, rows)
 
     def sparse(self, node: Node, n: int) -> Any:
         starts, columns = (self.array(node, key, 1, "i8") for key in ("starts", "columns"))
@@ -272,6 +276,7 @@ class _Decoder:
             layout = "lower triangle"
         _expect(is_step_table(table), "'steps' is no table of steps")
         _expect(method in ENGINES, f"{method!r} is no method")
-        _expect(layout in LAYOUTS and 0 <= type_ <= 3, "the form of the problem is unknown")
+        _expect(layout in LAYOUTS and 0 <= type_ <= BUCKLING, "the form of the problem is unknown")
         info = Info(method, _get(node, "tol", float), _get(node, "time", float), table)
+        info.counted = "counted" not in node or _get(node, "counted", bool)
         return EighResult(w, q, info, layout, type_)

@@ -14,6 +14,7 @@ from hsdc._matrices.dense import Dense
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.factor import check_hermitian
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
+from hsdc._matrices.implicit import Implicit
 from hsdc._matrices.layouts import (
     bands_from_layout,
     bands_from_tridiagonal,
@@ -32,6 +33,8 @@ def as_matrix(a: Any, name: str, lower: bool, tol: float) -> Matrix:
     """An argument of `eigh`. Of an array, only the `lower` or upper triangle counts."""
     if structured := _as_structured(a, name, tol):
         return structured
+    if isinstance(a, LinearOperator) and not hasattr(a, "__array__"):
+        return Implicit(a, name, tol)
     array = as_array(a, name, 2)
     check_square(array.shape, name)
     if len(array) >= _SMALLEST_SPARSE:
@@ -48,8 +51,8 @@ def as_matrix_or_band(a: Any, name: str, lower: bool | None, tol: float) -> Matr
     array = as_array(a, name, 2)
     if lower is not None or array.shape[0] != array.shape[1]:
         return Band(bands_from_layout(array, bool(lower), name))
-    as_hermitian_sparse(scipy.sparse.csr_array(array), name)
-    return Dense(array)
+    precision = getattr(a, "dtype", array.dtype)
+    return Dense(as_hermitian_sparse(scipy.sparse.csr_array(array), name, precision).toarray())
 
 
 def as_operator(a: Any, name: str, n: int, layout: str, lower: bool | None) -> Any:

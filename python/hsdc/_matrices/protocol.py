@@ -18,6 +18,8 @@ class Matrix(ABC):
     has_entries: ClassVar[bool] = True
     #: Whether only nonzero entries or diagonals are stored, so that `to_sparse` is cheap.
     is_sparse: ClassVar[bool] = False
+    #: Whether nothing but ``@`` and `magnitude` works.
+    has_only_products: ClassVar[bool] = False
 
     def __init__(self, n: int, dtype: np.dtype[Any]) -> None:
         self.shape = n, n

@@ -103,22 +103,53 @@ class Sparse(Matrix):
         return Sparse(self._csr[order][:, order])
 
 
-def as_hermitian_sparse(a: Any, name: str) -> Any:
-    """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out."""
+def as_hermitian_sparse(a: Any, name: str, precision: np.dtype[Any] | None = None) -> Any:
+    """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out.
+
+    Rounding is that of the type `precision`, by default the matrix's own.
+    """
     clean = as_sparse(a, name)
     check_square(clean.shape, name)
     adjoint = clean.T.tocsr()
     np.conjugate(adjoint.data, out=adjoint.data)
     if all(np.array_equal(getattr(clean, part), getattr(adjoint, part)) for part in _PARTS):
         return clean
-    clean.data /= 2
-    adjoint.data /= 2
-    skew = clean - adjoint
-    if np.abs(skew.data).max(initial=0) > 64 * EPS * np.abs(clean.data).max():
-        i, j = (int(index[np.abs(skew.data).argmax()]) for index in skew.tocoo().coords)
+    given = a.dtype if precision is None else precision
+    eps = max(float(np.finfo(given).eps), EPS) if given.kind in "fc" else EPS
+    mean, skew = clean / 2 + adjoint / 2, (clean / 2 - adjoint / 2).tocoo()
+    roots = np.sqrt(_row_sizes(mean))
+    with np.errstate(over="ignore"):
+        excess = np.abs(skew.data) / roots[skew.row] / roots[skew.col] / min(64 * eps, 1e-2)
+    if excess.max(initial=0) > 1:
+        i, j = (int(index[excess.argmax()]) for index in skew.coords)
         kind = "Hermitian" if clean.dtype.kind == "c" else "symmetric"
         raise ValueError(
-            f"{name} is not {kind}: {name}[{i}, {j}] is {2 * clean[i, j]}, "
-            f"but {name}[{j}, {i}] is {2 * clean[j, i]}"
+            f"{name} is not {kind}: {name}[{i}, {j}] is {clean[i, j]}, but {name}[{j}, {i}] is "
+            f"{clean[j, i]}{_likely_cause(clean, skew.row[excess > 1], skew.col[excess > 1])}"
         )
-    return clean + adjoint
+    return mean
+
+
+def _row_sizes(csr: Any) -> Array:
+    """Each row's largest entry, and at least the smallest normal number."""
+    sizes = np.full(csr.shape[0], np.finfo(float).tiny)
+    rows = np.flatnonzero(np.diff(csr.indptr))
+    with np.errstate(over="ignore"):
+        largest = np.maximum.reduceat(np.abs(csr.data), csr.indptr[rows]) if len(rows) else 0
+    sizes[rows] = np.clip(largest, sizes[rows], np.finfo(float).max)
+    return sizes
+
+
+def _likely_cause(csr: Any, rows: Array, cols: Array) -> str:
+    """Why the entries at these places may differ from their mirror images."""
+    entries = csr.tocoo()
+    if (entries.row <= entries.col).all() or (entries.row >= entries.col).all():
+        return ". Only one triangle is stored, and both are needed"
+    is_lone = np.bincount(entries.row[entries.row != entries.col], minlength=csr.shape[0]) == 0
+    if not (is_lone[rows] | is_lone[cols]).all():
+        return ""
+    lone = np.unique(rows[is_lone[rows]])
+    return (
+        f". {len(lone)} rows, such as row {lone[0]}, seem to have been replaced by unit rows for a "
+        "boundary condition: clear their columns too, or remove those rows and columns"
+    )

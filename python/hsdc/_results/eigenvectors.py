@@ -50,7 +50,7 @@ class Eigenvectors(Operator):
         conjugated: bool = False,
     ) -> None:
         """Only the solvers make these. Column j is column ``columns[j]`` of the factors."""
-        shape = factors.size, len(columns)
+        shape = coordinates.rows or factors.size, len(columns)
         super().__init__(factors.dtype, shape[::-1] if transposed else shape)
         self._factors = factors
         self._columns = columns
@@ -97,7 +97,7 @@ class Eigenvectors(Operator):
 
     @property
     def _length(self) -> int:
-        return self._factors.size
+        return self.shape[self._transposed]
 
     @property
     def _column_cost(self) -> int:
@@ -143,7 +143,8 @@ class Eigenvectors(Operator):
 
     def _block(self, rows: Array, cols: Array) -> Array:
         factors, t, n = self._factors, self._coordinates, self._factors.size
-        if not (isinstance(factors, Tree) and self._is_whole and len(rows) == len(cols) == n):
+        is_all = self._is_whole and len(rows) == len(cols) == n == max(self.shape)
+        if not (isinstance(factors, Tree) and is_all):
             return super()._block(rows, cols)
         require_memory(
             n * n * self.dtype.itemsize, f"A dense array, as from toarray(), of shape {self.shape}"
@@ -169,7 +170,7 @@ class Eigenvectors(Operator):
         if isinstance(factors, DenseFactors) and t.nbytes == 0:
             rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
             return self._conj_if(self._conjugated, rows.T)
-        units = unit_vectors(factors.size, cols, factors.dtype)
+        units = unit_vectors(self.shape[1], cols, factors.dtype)
         y = self._apply_factors(t.adjoint(units) if t.nbytes else units, True)
         return self._conj_if(not self._conjugated, _compact(y[self._chosen]))
 

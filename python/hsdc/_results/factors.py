@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -128,6 +128,8 @@ class Coordinates:
 
     Y is unitary, unless a pair was solved as such. Then there is no R, and Yᴴ M Y = I for the CSR
     array `mass`, by which `multiplies` multiplies.
+
+    T is square, unless the caller has more `rows`. Those that `order` leaves out are zero.
     """
 
     order: Array | None = None
@@ -135,6 +137,7 @@ class Coordinates:
     r: HODLRMatrix | None = None
     multiplies: bool = False
     mass: Any = None
+    rows: int | None = None
 
     @property
     def nbytes(self) -> int:
@@ -152,7 +155,7 @@ class Coordinates:
             y = y * self.scale[:, None]
         if self.order is None:
             return y
-        x = np.empty_like(y)
+        x = np.empty_like(y) if self.rows is None else np.zeros((self.rows, y.shape[1]), y.dtype)
         x[self.order] = y
         return x
 
@@ -170,7 +173,11 @@ class Coordinates:
     def dual(self) -> Coordinates:
         """The map that takes Y to Q⁻ᴴ."""
         scale = None if self.scale is None else 1 / self.scale
-        return Coordinates(self.order, scale, self.r, not self.multiplies, self.mass)
+        return replace(self, scale=scale, multiplies=not self.multiplies)
+
+    def within(self, used: Array, rows: int) -> Coordinates:
+        """The map whose results go into the `used` ones of so many `rows`."""
+        return replace(self, order=used if self.order is None else used[self.order], rows=rows)
 
 
 def apply_factors(factors: Factors, x: Array, adjoint: bool, workers: int) -> Array:

@@ -92,7 +92,12 @@ class Info:
         What the errors stay within: the caller's tolerance, or else the one that was delivered.
     time : float
         Seconds for the whole call.
+    counted : bool
+        Whether it is proved that no eigenvalue is missing. It is False only for an end of the
+        spectrum that was found by products alone.
     """
+
+    counted: bool = True
 
     def __init__(self, method: str, tol: float, time: float, table: Array) -> None:
         self.method = method

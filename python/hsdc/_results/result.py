@@ -20,6 +20,9 @@ from hsdc._results.info import Info
 
 _PROBES = 6
 
+#: The type of A x = λ B x if B is indefinite, and Qᴴ A Q = I.
+BUCKLING = 4
+
 
 class Errors(NamedTuple):
     """Estimates of max ‖A qᵢ − λᵢ qᵢ‖₂ / ‖A‖₂ and of max ‖Qᴴ qᵢ − eᵢ‖₂."""
@@ -46,7 +49,7 @@ class EighResult:
     eigenvectors: Eigenvectors
     info: Info
     _layout: str = field(default="lower triangle")  # one of `layouts.LAYOUTS`
-    _type: int = field(default=0)  # SciPy's type of a generalized problem, or 0
+    _type: int = field(default=0)  # SciPy's type of a generalized problem, 0 or `BUCKLING`
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.eigenvalues, self.eigenvectors))
@@ -153,7 +156,9 @@ class EighResult:
         second = None if b is None else as_operator(b, "b", q.shape[0], self._layout, None)
         if len(w) == 0:
             return Errors(0.0, 0.0)
-        t = q._coordinates
+        if self._type == BUCKLING:
+            first, second, w = second, first, 1 / w
+        t, n = q._coordinates, q._factors.size
         inner = Eigenvectors(q._factors, q._columns, type(t)(), q._workers)
 
         def matrix(y: Array) -> Array:
@@ -166,11 +171,11 @@ class EighResult:
             return y if second is None else side.adjoint(second @ side.forward(y))
 
         norm = np.abs(w).max()
-        if len(w) < q.shape[0]:
-            norm = max(norm, estimate_norm(matrix, matrix, q.shape[0]))
+        if len(w) < n:
+            norm = max(norm, estimate_norm(matrix, matrix, n))
         norm = norm or 1.0
         random = np.random.default_rng(0)
-        probes = random.standard_normal((q.shape[0], _PROBES))
+        probes = random.standard_normal((n, _PROBES))
         scaled = w / norm
         rows = inner.H @ np.hstack([matrix(probes) / norm, metric(probes)])
         suspects = _worst_rows(rows[:, :_PROBES] - scaled[:, None] * rows[:, _PROBES:])

@@ -10,6 +10,7 @@ import numpy as np
 
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
+from hsdc._base.blas import claim_buffers
 from hsdc._engines import choice, secular
 from hsdc._engines.costs.drivers import ONE_CORE, SINGLE
 from hsdc._engines.outcome import Cost
@@ -55,6 +56,7 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
 
 
 def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
+    claim_buffers()
     _, spectrum = choice.solve(job.pencil, request)
     columns = job.subset.pick(spectrum.values)
     if not job.want_vectors:

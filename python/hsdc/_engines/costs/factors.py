@@ -55,18 +55,33 @@ class Effort:
 
 def of_sparse(work: _core.FactorWork, n: int, item: int) -> Effort:
     """With n = 0, it leaves out what does not depend on the order."""
-    factoring = rates.LDL_FLOP * work.flops + rates.LDL_ENTRY * (work.entries + work.moved / 4)
-    solving = rates.SOLVE_ENTRY * work.entries + rates.SOLVE_ROW * n
-    seconds = (arithmetic(item) * time for time in (factoring, solving, rates.PROJECTION * n))
+    return _of_ldl(work.flops, work.entries, work.moved, work.stack, n, item)
+
+
+def of_separator(rows: int, n: int, item: int) -> Effort:
+    """Before any analysis, if so many rows part the graph. For a mesh it is too low."""
+    return _of_ldl(float(rows) ** 3, rows**2, 0, rows**2, n, item)
+
+
+def _of_ldl(flops: float, entries: float, moved: float, stack: float, n: int, item: int) -> Effort:
+    factoring = rates.LDL_FLOP * flops + rates.LDL_ENTRY * (entries + moved / 4)
+    solving = rates.SOLVE_ENTRY * entries + rates.SOLVE_ROW * n
     # Panels are padded, pivots are delayed, and each thread has a stack of fronts.
-    return Effort(*seconds, 1.2 * item * work.entries + 100 * n, 1.5 * item * work.stack + 40 * n)
+    kept, scratch = 1.2 * item * entries + 100 * n, 1.5 * item * stack + 40 * n
+    return Effort(*_seconds(factoring, solving, n, item), kept, scratch)
 
 
 def of_hodlr(n: int, rank: int, item: int) -> Effort:
     entries = n * min(128 + 2 * rank * math.log2(n / 128 + 1), n)
     factoring = entries * (rates.HODLR_FACTOR_ENTRY + rates.HODLR_FACTOR_RANK * rank)
-    times = factoring, rates.HODLR_SOLVE_ENTRY * entries, rates.PROJECTION * n
-    return Effort(*(arithmetic(item) * time for time in times), item * entries, 3 * item * entries)
+    seconds = _seconds(factoring, rates.HODLR_SOLVE_ENTRY * entries, n, item)
+    return Effort(*seconds, item * entries, 3 * item * entries)
+
+
+def _seconds(factoring: float, solving: float, n: int, item: int) -> tuple[float, float, float]:
+    """The three times of an `Effort`, from those in real arithmetic."""
+    factor = arithmetic(item)
+    return factor * factoring, factor * solving, factor * rates.PROJECTION * n
 
 
 def minimum_degree_seconds(nodes: int, edges: int) -> float:

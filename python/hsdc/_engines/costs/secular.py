@@ -11,8 +11,8 @@ from dataclasses import replace
 
 from hsdc import _core
 from hsdc._engines.costs import rates
+from hsdc._engines.costs.problem import Problem
 from hsdc._engines.outcome import Cost
-from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
 
@@ -22,7 +22,7 @@ _ACTIVE_SHARE = 0.25
 _MESH_SHARE = 0.7
 
 
-def before_tree(pencil: Pencil, request: Request, full: int | None, leaf: int) -> Cost:
+def before_tree(pencil: Problem, request: Request, full: int | None, leaf: int) -> Cost:
     """A bound from the band itself if it is full, and otherwise from one with as many entries."""
     a, b, _ = pencil.stored_form
     n = a.shape[0]
@@ -36,7 +36,7 @@ def tree_seconds(n: int) -> float:
     return rates.TREE_CALL + rates.TREE_ROW * n
 
 
-def of_tree(work: _core.Workload, pencil: Pencil, request: Request) -> Cost:
+def of_tree(work: _core.Workload, pencil: Problem, request: Request) -> Cost:
     matrix = pencil.matrix
     cost = _cost(work, matrix.shape[0], matrix.dtype.itemsize, pencil.pair is not None, request)
     entries = sum(part.nonzeros for part in pencil.stored_form[:2] if part is not None)
@@ -57,7 +57,7 @@ def of_hodlr(a: Matrix, request: Request, leaf: int) -> Cost:
     return replace(cost, seconds=seconds, memory=cost.memory + copies)
 
 
-def forming_seconds(pencil: Pencil, request: Request, columns: int, separator: float) -> float:
+def forming_seconds(pencil: Problem, request: Request, columns: int, separator: float) -> float:
     """On one core, from the factors to so many dense columns. A band's `separator` is its width."""
     n, reals = pencil.matrix.shape[0], pencil.matrix.dtype.itemsize // 8
     # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.

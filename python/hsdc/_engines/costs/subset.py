@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Iterator
+
+from hsdc._base.runtime import fits
 from hsdc._engines.costs import rates
 from hsdc._engines.costs.factors import Effort
+from hsdc._engines.costs.lapack import arithmetic
+from hsdc._engines.costs.problem import Problem
 from hsdc._engines.outcome import Cost
-from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
+from hsdc._matrices.protocol import Matrix
 
 #: Beyond this many eigenvalues from both ends, so many counts must first find the subset.
 _NEAR_AN_END = 32
@@ -15,14 +21,20 @@ _COUNTS_TO_FIND = 6
 #: Products alone usually find up to this many at the top of a HODLR matrix.
 BY_PRODUCTS = 256
 
+#: Products, which count nothing, must be faster than factorisations by this factor.
+_BY_FAR = 3
 
-def before_analysis(pencil: Pencil, request: Request, size: int) -> Cost:
+#: Where there is no other way, they are given up after so many.
+_PRODUCTS_PER_ROW = 200
+
+
+def before_analysis(pencil: Problem, request: Request, size: int) -> Cost:
     """A bound for `size` eigenvalues, from the vectors alone."""
     n = pencil.a.shape[0]
     return of_size(pencil, request, size, Effort(0, rates.SOLVE_ROW * n, 0, 0, 0), 1)
 
 
-def of_size(pencil: Pencil, request: Request, size: int, effort: Effort, batch: int) -> Cost:
+def of_size(pencil: Problem, request: Request, size: int, effort: Effort, batch: int) -> Cost:
     """For `size` eigenvalues, of which each shift finds a `batch`."""
     n, item, subset = pencil.a.shape[0], pencil.matrix.dtype.itemsize, request.subset
     seconds = effort.seconds(size, batch)
@@ -34,3 +46,22 @@ def of_size(pencil: Pencil, request: Request, size: int, effort: Effort, batch: 
     kept, basis = item * n * size, item * n * min(effort.basis(min(size, batch)), n)
     memory = effort.kept + max(effort.scratch, basis) + kept
     return Cost(seconds, memory, kept * request.want_vectors)
+
+
+def restart_basis(n: int, count: int, width: int) -> int:
+    """The vectors that Lanczos holds between restarts. Short ones cost little to keep."""
+    return max(2 * count + 10 * width + 12, 100_000 // n)
+
+
+def allowances(a: Matrix, count: int, efforts: Iterable[Effort]) -> Iterator[float]:
+    """The products to spend on `count` outermost pairs, by each estimate of the factors."""
+    n = a.shape[0]
+    product = rates.PRODUCT_ENTRY * a.nonzeros + rates.SUBSET_STEP / 4
+    product += rates.PROJECTION * n * restart_basis(n, count, 2)
+    product *= arithmetic(a.dtype.itemsize)
+    most = _PRODUCTS_PER_ROW * (n + 100)
+    for effort in efforts:
+        if math.isinf(effort.factoring) or not fits(effort.kept + effort.scratch):
+            yield most
+        elif effort.factoring >= rates.WORTH_OF_A_COUNT:
+            yield min(effort.seconds(count) / _BY_FAR / product, most)

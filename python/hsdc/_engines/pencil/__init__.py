@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from hsdc._base.arrays import EPS, Array
+from hsdc._base.errors import NotDefiniteError
 from hsdc._base.progress import part_of
 from hsdc._core import NumericalError
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.pencil.hierarchical import HierarchicalPencil
+from hsdc._engines.pencil.implicit import ImplicitPencil
 from hsdc._engines.pencil.scaled import Scaled
 from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
@@ -46,8 +48,18 @@ class Pencil:
     @cached_property
     def scaled(self) -> Scaled:
         """A − λB in working units, with its products, factorisations and counts."""
+        if self.a.has_only_products:
+            return ImplicitPencil(self.a)
         kind = StoredPencil if self.matrix.has_entries else HierarchicalPencil
         return kind(self.a, self.pair.b if self.pair else None)
+
+    @property
+    def has_indefinite_b(self) -> bool:
+        """A HODLR matrix counts as that unless it is definite."""
+        try:
+            return self.scaled.mass.is_indefinite
+        except NotDefiniteError:
+            return True
 
     @cached_property
     def dissection(self) -> Array:

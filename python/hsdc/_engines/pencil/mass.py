@@ -78,7 +78,8 @@ def _least_by_gradients(multiply: Callable[[Array], Array], start: Array) -> flo
     """
     residual = start / safe_norm(start)
     direction, square = residual.copy(), 1.0
-    pivots, ratios = [], []
+    pivots: list[float] = []
+    ratios: list[float] = []
     for _ in range(_STEPS):
         image = multiply(direction)
         pivots.append(np.vdot(direction, image).real / square)

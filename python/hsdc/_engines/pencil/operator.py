@@ -67,7 +67,7 @@ class Lanczos:
         locked = start[:, :0] if locked is None else locked
         columns = min(capacity, self._n) + locked.shape[1] + 5 * start.shape[1]
         require_memory(self._n * columns * self._dtype.itemsize, f"A basis of {columns} vectors")
-        weighing = mass and mass.core, self._n if rank is None else rank, list(massless)
+        weighing = mass.core if mass else None, self._n if rank is None else rank, list(massless)
         with team() as run:
             self.core = operator.core.lanczos(*weighing, locked, start, capacity, smooth, run)
 
@@ -79,14 +79,14 @@ class Lanczos:
     def shrink(self, coefficients: Array) -> None:
         """Restarts with these Ritz vectors."""
         with team() as run:
-            self.core.shrink(coefficients, run)
+            self.core.shrink(coefficients.copy("F"), run)
 
     def vectors(self, coefficients: Array) -> Array:
         """V C, or [V, Q] C if there are rows for Q."""
         vectors = np.empty((self._n, coefficients.shape[1]), self._dtype, order="F")
         if vectors.size:
             with team() as run:
-                self.core.combine(coefficients, vectors, run)
+                self.core.combine(coefficients.copy("F"), vectors, run)
         return vectors
 
     def images(self, ritz: Ritz, chosen: Array) -> Array:

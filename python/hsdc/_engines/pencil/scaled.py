@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -101,6 +102,10 @@ class Scaled(ABC):
     def effort(self, pairs: int) -> Effort:
         """What a factorisation and a solve take, once all is prepared for so many eigenpairs."""
 
+    def efforts(self, pairs: int) -> Iterator[Effort]:
+        """Estimates of `effort`, each better and dearer than the last."""
+        yield self.effort(pairs)
+
     @abstractmethod
     def factor(self, shift: float) -> Shifted | None:
         """None if the shift is too near an eigenvalue, or the elimination is unstable."""
@@ -136,7 +141,7 @@ class Scaled(ABC):
         weight = self.weight(exactly=self.mass.inverse_norm > 1e3)
         with team() as run:
             found = self.stiffness(exactly=True).core.residuals(
-                weight and weight.core, self.sizes, self.masses, x, values, run
+                weight.core if weight else None, self.sizes, self.masses, x, values, run
             )
         return Residuals(*found)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +16,14 @@ from hsdc._base.runtime import require_memory, team
 from hsdc._engines.costs import factors as model
 from hsdc._engines.costs.factors import Effort
 from hsdc._engines.pencil.mass import examine
-from hsdc._engines.pencil.operator import Operator
+from hsdc._engines.pencil.operator import Operator, random_block
 from hsdc._engines.pencil.orders import Orders
 from hsdc._engines.pencil.scaled import Extent, Mass, Scaled, Shifted
 from hsdc._matrices.protocol import Matrix
 from hsdc._results.factors import Coordinates
 
 if TYPE_CHECKING:
-    from hsdc._core import _Ldl
+    from hsdc._core import _Ldl, _Pencil
 
 #: The backward error of a factorisation at the usual threshold stays below this, by experience.
 _BACKWARD_ERROR = 1e4 * EPS
@@ -41,7 +42,7 @@ class StoredPencil(Scaled):
         self.n = a.shape[0]
         self.dtype = a.dtype if b is None else np.result_type(a.dtype, b.dtype)
         kind = _core.ComplexPencil if self.dtype.kind == "c" else _core.RealPencil
-        self.core = kind(a.to_sparse(), None if b is None else b.to_sparse())
+        self.core: _Pencil = kind(a.to_sparse(), None if b is None else b.to_sparse())
         self.exponent, self.masses = self.core.exponent, self.core.masses
         sizes = self.core.sizes
         self.sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1))
@@ -69,10 +70,6 @@ class StoredPencil(Scaled):
             raise NotDefiniteError("b is not positive definite, nor semidefinite")
         if np.isfinite(mass.inverse_norm):
             return super().extent
-        if len(empty := mass.massless[self.core.sizes[mass.massless] == 0]):
-            raise SingularMassError(
-                f"b is not positive definite but singular, and row {empty[0]} of a is zero too"
-            )
         is_plain = not mass.has_oblique_null_space
         for share in [1e20] * is_plain + [1e12, 1e10, 1e8, 1e6, 1e4, 1e2]:
             limit = min(share * 2 * self.norm, 1e305)
@@ -80,9 +77,20 @@ class StoredPencil(Scaled):
             if low is not None and (high := self._count_far_out(limit)) is not None:
                 return Extent(high - low, limit, low)
         raise SingularMassError(
-            "b is not positive definite, and a − λ b is singular for every λ: a and b must not "
-            "share a null vector"
+            "b is not positive definite, and a − λ b is singular for every λ: a and b share a null "
+            f"vector, which is large in row {self._row_of_null_vector()}. The usual cause is a "
+            "mechanism without mass: fix that unknown, or give it mass"
         )
+
+    def _row_of_null_vector(self) -> int:
+        """Where a null vector of both is largest, by inverse iteration on a regular neighbour."""
+        shift = -0.737 * self.norm
+        sizes = self._sizes_at(shift)
+        solve = self.inverse(self.eliminate(1, -shift, 1e-10 * sizes, sizes))
+        x = random_block(np.random.default_rng(0), self.n, 1, self.dtype)
+        for _ in range(3):
+            x = solve(sizes[:, None] * x / np.abs(x).max())
+        return int((np.abs(x[:, 0]) * np.sqrt(sizes)).argmax())
 
     def _count_far_out(self, shift: float) -> int | None:
         """None unless the count stays if the null space of M gets a mass at rounding level."""
@@ -107,6 +115,10 @@ class StoredPencil(Scaled):
 
     def effort(self, pairs: int) -> Effort:
         return model.of_sparse(self.orders.analysis(pairs).work, self.n, self.dtype.itemsize)
+
+    def efforts(self, pairs: int) -> Iterator[Effort]:
+        yield model.of_separator(self.core.rough_separator(), self.n, self.dtype.itemsize)
+        yield self.effort(pairs)
 
     def eliminate(
         self, of_k: float, of_m: float, diagonal: Array, sizes: Array, keep: bool = True

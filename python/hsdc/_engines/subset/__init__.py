@@ -7,11 +7,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hsdc._base.errors import SingularMassError
+from hsdc._base.errors import NotDefiniteError, SingularMassError
+from hsdc._core import NumericalError
 from hsdc._engines.costs import subset as model
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
+from hsdc._engines.subset.buckling import Buckling
 from hsdc._engines.subset.driver import Driver, count_between
 
 __all__ = ["OPTIONS", "TAKES", "accepts", "cost", "count_between", "smallest_tol", "solve"]
@@ -25,6 +27,9 @@ DIGITS = 1e-10
 #: A subset is small up to this many eigenvalues, or up to the next many if they are 1% of all.
 _FEW = 32
 _FEW_OF_MANY = 256
+
+#: Products are not tried for more than this share of the eigenvalues.
+_BY_PRODUCTS_SHARE = 0.03
 
 #: The cost and the solve of an interval share its counts.
 _DRIVERS: WeakKeyDictionary[Pencil, Driver] = WeakKeyDictionary()
@@ -72,6 +77,50 @@ def solve(pencil: Pencil, request: Request) -> Spectrum:
         return _driver(pencil, request).spectrum()
     finally:
         _DRIVERS.pop(pencil, None)
+
+
+def settled(pencil: Pencil, request: Request) -> Request:
+    """The request, by index if it is for one side of a point and counts can tell."""
+    is_open = request.subset.side and can_solve(pencil)
+    return _driver(pencil, request).settle() if is_open else request
+
+
+def solve_by_products(pencil: Pencil, request: Request) -> Spectrum | None:
+    """An end of the spectrum, where factorisations would be far slower or are impossible."""
+    subset, a, n = request.subset, pencil.a, pencil.a.shape[0]
+    count = subset.end_of(n)[1]
+    is_end = n and subset.is_by_index and not (pencil.pair or subset.is_all(n))
+    if a.has_only_products and not (is_end and request.method in ("auto", "subset")):
+        raise TypeError(
+            "a LinearOperator gives only products, so it needs subset_by_index for some of the "
+            "lowest or highest eigenvalues, no b, and method='auto' or 'subset'"
+        )
+    is_open = a.has_entries and request.is_auto and count <= _BY_PRODUCTS_SHARE * n
+    if not (is_end and (is_open or a.has_only_products)):
+        return None
+    allowances = model.allowances(a, count, pencil.scaled.efforts(count))
+    spectrum = Driver(pencil, request).uncounted(allowances)
+    if spectrum is None and a.has_only_products:
+        raise NumericalError(
+            "products alone converge too slowly, since the wanted eigenvalues are very close "
+            "beside the width of the spectrum; give the entries, as a sparse matrix"
+        )
+    return spectrum
+
+
+def solve_if_buckling(pencil: Pencil, request: Request) -> Spectrum | None:
+    """By value or near a value, for an indefinite B and a definite A."""
+    if request.subset.is_by_index or request.method not in ("auto", "subset"):
+        return None
+    if pencil.pair is None or not can_solve(pencil) or not pencil.has_indefinite_b:
+        return None
+    swapped = Pencil(pencil.pair.b, pencil.a)
+    if swapped.has_indefinite_b or np.isinf(swapped.scaled.mass.inverse_norm):
+        raise NotDefiniteError(
+            "b is not positive definite, nor semidefinite; a would then have to be positive "
+            "definite, and it is not"
+        )
+    return replace(Buckling(swapped, request).spectrum(), is_buckling=True)
 
 
 def is_small(size: int, n: int) -> bool:

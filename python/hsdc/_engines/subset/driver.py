@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +17,12 @@ from hsdc._engines.costs.subset import BY_PRODUCTS
 from hsdc._engines.outcome import ROUNDING_LEVEL, Spectrum
 from hsdc._engines.pencil import Pencil, check_scale
 from hsdc._engines.pencil.hierarchical import HierarchicalPencil
-from hsdc._engines.request import DEFAULT_TOL, Request
+from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._engines.subset import points, products, refinement, remote
 from hsdc._engines.subset.pairs import Pairs
 from hsdc._engines.subset.record import Record
-from hsdc._engines.subset.slicer import Slicer
+from hsdc._engines.subset.restarts import Restarted
+from hsdc._engines.subset.slicer import SLACK, Slicer
 from hsdc._results.factors import DenseFactors
 
 #: An eigenvalue within this relative distance of an end of the interval is taken to lie on it.
@@ -48,12 +51,15 @@ class Driver:
         check_scale(pencil.a, request.tol)
         self.request, self._subset, self._scaled = request, request.subset, pencil.scaled
         self._is_standard = pencil.pair is None
-        expected = 0 if self._subset.is_by_value else self._subset.size(self._scaled.n)
-        batch = self._scaled.effort(expected).batch
         self._finite = self._scaled.extent.finite
         self._check_finite()
         self._record = Record()
-        self._slicer = Slicer(self._scaled, request.tol, batch, self._record)
+
+    @cached_property
+    def _slicer(self) -> Slicer:
+        expected = 0 if self._subset.is_by_value else self._subset.size(self._scaled.n)
+        batch = self._scaled.effort(expected).batch
+        return Slicer(self._scaled, self.request.tol, batch, self._record)
 
     @property
     def has_singular_mass(self) -> bool:
@@ -65,21 +71,54 @@ class Driver:
         return self._subset.count or self._indices[1] - self._indices[0]
 
     @on_one_blas_thread
+    def settle(self) -> Request:
+        """Turns a request for one side of a point into one by index."""
+        subset = self._subset
+        index = points.parting(self._slicer, self._scaled.in_units(subset.near), subset.side)
+        self._subset = subset.beside(index, self._finite - index)
+        self.request = replace(self.request, subset=self._subset)
+        if subset.count > self._slicer.batch:  # Another engine may win, and need the memory.
+            self._slicer.forget()
+        return self.request
+
+    @on_one_blas_thread
     def spectrum(self) -> Spectrum:
-        self._record.watch(part_of(self.request.report, 0.1, 0.8), self.size)
+        self._watch()
         first, pairs = self._pairs()
         self._slicer.forget()
+        return self._spectrum(first, pairs, self._slicer.blur)
+
+    @on_one_blas_thread
+    def uncounted(self, allowances: Iterator[float]) -> Spectrum | None:
+        """By products alone, for a subset by index. None if they are too slow or too rough."""
+        self._watch()
+        side, count = self._subset.end_of(self._scaled.n)
+        search = Restarted(self._scaled, side, self.request.tol, allowances, self._record)
+        if (pairs := search.outermost(count)) is None:
+            return None
+        del search
+        first = 0 if side < 0 else self._scaled.n - count
+        return replace(self._spectrum(first, pairs, 0), is_counted=False)
+
+    def _watch(self) -> None:
+        self._record.watch(part_of(self.request.report, 0.1, 0.8), self.size)
+
+    def _spectrum(self, first: int, pairs: Pairs, blur: float) -> Spectrum:
+        """Of those among `pairs` that were asked for."""
         with self._record.phase("check"):
             values = self._in_callers_units(pairs, first)
-            kept = self._subset.pick(values)
-            start = int(kept[0]) if len(kept) else first
-            pairs = pairs[start - first :][: len(kept)]
-            vectors, error = self._checked(pairs)
-        steps = self._record.table(self._scaled.exponent)
+            kept = self._pick(values)
+            start, end = (int(kept[0]), int(kept[-1]) + 1) if len(kept) else (first, first)
+            values[:start], values[end:] = -np.inf, np.inf
+            vectors, error = self._checked(pairs[start - first : end - first])
+        steps, error = self._record.table(self._scaled.exponent), max(error, blur)
         if not self.request.want_vectors:
             return Spectrum(values, None, steps, tol=error)
         vectors, coordinates = self._scaled.exported(vectors)
         return Spectrum(values, DenseFactors(vectors, start), steps, coordinates, error)
+
+    def _pick(self, values: Array) -> Array:
+        return self._subset.pick(values)
 
     def _check_finite(self) -> None:
         subset, finite, n = self._subset, self._finite, self._scaled.n
@@ -103,9 +142,11 @@ class Driver:
             return subset.first, min(subset.end, self._finite)
         if subset.lower == subset.upper:
             return 0, 0
-        counts = self._slicer.counts
-        end = counts.beyond(in_units(subset.upper), 1, skip=True)[1]
-        first = counts.beyond(in_units(subset.lower), -1, skip=True)[1]
+        slicer, lower = self._slicer, in_units(subset.lower)
+        end = slicer.counts.beyond(in_units(subset.upper), 1, skip=True)[1]
+        first = slicer.counts.beyond(lower, -1, skip=True)[1]
+        if end - first > SLACK and points.is_crowded(slicer, lower):
+            first = min(points.parting(slicer, lower, 1), end)
         if end - first > self._slicer.batch:  # Another engine may win, and need the memory.
             self._slicer.forget()
         return first, end
@@ -125,14 +166,17 @@ class Driver:
             pairs := self._by_products(first, end)
         ):
             return first, pairs
+        return first, self._by_index(first, end)
+
+    def _by_index(self, first: int, end: int) -> Pairs:
         if self.request.executor is None:
-            return first, slicer.by_index(first, end)
-        return first, remote.by_index(slicer, first, end, self.request.executor)
+            return self._slicer.by_index(first, end)
+        return remote.by_index(self._slicer, first, end, self.request.executor)
 
     def _by_products(self, first: int, end: int) -> Pairs | None:
         """What they find without showing that it is all is left to the slicer."""
-        scaled, n = self._scaled, self._scaled.n
-        side, count = (1, n - first) if n - end < first else (-1, end)
+        scaled = self._scaled
+        side, count = Subset(first, end).end_of(scaled.n)
         if not (
             isinstance(scaled, HierarchicalPencil) and self._is_standard and count <= BY_PRODUCTS
         ):
@@ -142,9 +186,12 @@ class Driver:
         start = first if side < 0 else len(pairs) - count
         return pairs[start : start + end - first] if is_shown else None
 
+    def _eigenvalues(self, pairs: Pairs) -> Array:
+        return times_power_of_two(pairs.values, self._scaled.exponent) + 0.0
+
     def _in_callers_units(self, pairs: Pairs, first: int) -> Array:
         """All n eigenvalues, with ∓inf for those that were skipped."""
-        w = times_power_of_two(pairs.values, self._scaled.exponent) + 0.0
+        w = self._eigenvalues(pairs)
         if not np.isfinite(w).all():
             raise NumericalError("an eigenvalue overflows")
         for end in filter(np.isfinite, (self._subset.lower, self._subset.upper)):
@@ -163,4 +210,4 @@ class Driver:
         residual = pairs.residuals.max(initial=0)
         if not residual <= tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
-        return vectors, float(max(loss, residual, self._slicer.blur, ROUNDING_LEVEL))
+        return vectors, float(max(loss, residual, ROUNDING_LEVEL))

@@ -1,17 +1,24 @@
-"""Questions about a point: how many eigenvalues lie below it, and which are nearest."""
+"""Questions about a point: how many eigenvalues lie below it or on it, and which are nearest."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from hsdc._base.arrays import Array
+from hsdc._base.arrays import Array, safe_norm
 from hsdc._core import NumericalError
+from hsdc._engines.pencil.operator import random_block
 from hsdc._engines.subset.pairs import Pairs
 from hsdc._engines.subset.search import Goal
 from hsdc._engines.subset.slicer import SAME, Slicer, in_gap
 
 #: After so many new shifts, a search around a point gives way to one by index.
 _MOVES = 3
+
+#: An eigenvalue within this relative distance of a point, or within its rounding, lies on it.
+_ON = 2e-14
+
+#: A search beside a multiple eigenvalue keeps this share of the usual row's size away from it.
+_BERTH = 1e-7
 
 
 def count_below(slicer: Slicer, point: float) -> int:
@@ -20,13 +27,67 @@ def count_below(slicer: Slicer, point: float) -> int:
     if below == above:
         return below
     _gather(slicer, 1)
-    if not _coincide(slicer, slicer.found, point).any():
+    if not coincide(slicer, slicer.found, point).any():
         pairs = slicer.by_index(below, above)
-        if not _coincide(slicer, pairs, point).any():
+        if not coincide(slicer, pairs, point).any():
             return below + int(np.count_nonzero(pairs.values < point))
     raise NumericalError(
         "an end of the interval is numerically an eigenvalue: rounding would decide the count"
     )
+
+
+def parting(slicer: Slicer, point: float, side: int) -> int:
+    """The index that parts the eigenvalues on one `side` of `point` from the others.
+
+    Those that rounding cannot tell from `point` belong to the others.
+    """
+    counts, start = slicer.counts, point
+    while True:
+        shift, count = counts.beyond(start, side, skip=True)
+        if not is_crowded(slicer, point):
+            return count
+        sought = 2
+        while True:  # until it has all between the two, as one that is no nearer shows
+            known = len(slicer.found)
+            _gather(slicer, sought)
+            found, sought = slicer.found, 2 * sought
+            are_on = coincide(slicer, found, point, _ON)
+            is_far = np.abs(found.values - shift) >= abs(point - shift)
+            if len(found) == known or (are_on | is_far).any():
+                break
+        is_ahead = side * (found.values - shift) >= 0
+        if not (are_on & is_ahead).any():
+            count -= side * int((~are_on & ~is_ahead & (side * (found.values - point) > 0)).sum())
+            if not are_on.any() or (stray := _stray(slicer, point, side, count)) is None:
+                return count
+            found, are_on = stray, np.ones(1, bool)
+        start = point + 16 * side * np.abs(found.values[are_on] - point).max()
+
+
+def _stray(slicer: Slicer, point: float, side: int, count: int) -> Pairs | None:
+    """A copy of the eigenvalue on `point` that rounding has moved beyond the parting `count`."""
+    berth = point + side * _BERTH * float(np.median(slicer.pencil.sizes))
+    if slicer.counts.beyond(berth, side)[1] == count:
+        return None
+    index = count - (side < 0)
+    if not 0 <= index < slicer.pencil.extent.finite:
+        return None
+    pair = slicer.by_index(index, index + 1)
+    return pair if coincide(slicer, pair, point, _ON).all() else None
+
+
+def is_crowded(slicer: Slicer, point: float) -> bool:
+    """Whether an eigenvalue may be about as near to the latest shift as `point` or rounding is."""
+    pencil, factors = slicer.pencil, slicer.counts.latest
+    if factors is None:
+        return False
+    x = random_block(np.random.default_rng(0), pencil.n, 1, pencil.dtype)
+    for _ in range(3):
+        x = factors.solve(pencil.weighed(x))
+        growth = safe_norm(x)
+        x /= growth or 1
+    scale = float(np.abs(x[:, 0]) ** 2 @ pencil.sizes)
+    return bool(growth * (abs(factors.shift - point) + pencil.resolution * scale) > 1e-2)
 
 
 def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[int, Pairs]:
@@ -46,11 +107,11 @@ def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[
     nearest = slicer.found[np.argsort(distances, kind="stable")[:count]]
     if not len(nearest):
         return first, end
-    if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
+    if coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
         while len(slicer.found) < count and slicer.outcome.is_fruitful:
             _gather(slicer, min(count - len(slicer.found), slicer.batch))
         nearest = slicer.found[np.argsort(np.abs(slicer.found.values - point))[:count]]
-        if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
+        if coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
             return min(below, finite - count), Pairs.none() + nearest  # None can be nearer.
         return first, end
 
@@ -100,6 +161,7 @@ def _gather(slicer: Slicer, count: int) -> None:
         slicer.counts.near(float(slicer.outcome.shifts[0]), -1)
 
 
-def _coincide(slicer: Slicer, pairs: Pairs, point: float, share: float = 0) -> Array:
+def coincide(slicer: Slicer, pairs: Pairs, point: float, share: float = 0) -> Array:
+    """Which eigenvalues lie on `point`, to within their rounding and a `share` of it."""
     blur = slicer.pencil.resolution * pairs.scales + share * abs(point)
     return np.asarray(np.abs(pairs.values - point) <= blur)

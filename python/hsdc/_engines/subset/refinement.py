@@ -155,7 +155,7 @@ def overlap(pencil: Scaled, x: Array) -> float:
         return float(np.linalg.norm(errors, axis=0).max(initial=0))
     probes = np.sign(random_block(np.random.default_rng(0), count, _PROBES, np.dtype(float)))
     errors = inner(x, pencil.weighed(combined(x, probes.astype(x.dtype)), exactly)) - probes
-    return 2 * float(np.linalg.norm(errors, axis=1).max()) / _PROBES**0.5
+    return 2 * float(np.linalg.norm(errors, axis=1).max() / _PROBES**0.5)
 
 
 def orthonormalise(pencil: Scaled, x: Array, values: Array) -> None:

@@ -73,7 +73,7 @@ def by_index(slicer: Slicer, first: int, end: int, executor: Any) -> Pairs:
 def _cut(slicer: Slicer, first: int, end: int, slices: int) -> list[tuple[Segment, int, int]]:
     """About so many segments that cover the indices, each with its own first and end."""
     counts, size = slicer.counts, (end - first) / slices
-    cuts = set()
+    cuts: set[tuple[float, int]] = set()
     for index in (first + size * (k + 1) for k in range(slices - 1)):
         for attempt in range(_TRIES + 2 * (not cuts) * _TRIES + 1):
             span = counts.segments(int(index), int(index) + 1)[0]

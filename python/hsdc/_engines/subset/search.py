@@ -18,7 +18,7 @@ from hsdc._engines.subset import refinement
 from hsdc._engines.subset.pairs import Pairs
 from hsdc._engines.subset.record import Record
 
-#: Rounding errors go with the largest θ. Pairs this much farther from the shift wait for a later run.
+#: Rounding errors go with the largest θ. Pairs this much farther from the shift wait for another.
 _REACH = 1e5
 
 #: Rounding errors in the null space of M grow unseen. A run ends when they multiply a vector's
@@ -45,7 +45,7 @@ class Goal(NamedTuple):
     is_cluster: bool = False
 
     @property
-    def count(self) -> int:
+    def total(self) -> int:
         return self.nearest or self.below + self.above
 
 
@@ -99,9 +99,9 @@ class Search:
     def _width(self, goal: Goal, copies: int) -> int:
         """Wide blocks read the factors less often, and narrow ones converge in fewer vectors."""
         if goal.is_cluster:
-            return min(goal.count, 64)
-        usual = 2 if goal.count < 12 or self._pencil.n < 2000 else 4 if goal.count < 40 else 8
-        return max(usual, min(2 * copies, goal.count, 32))
+            return min(goal.total, 64)
+        usual = 2 if goal.total < 12 or self._pencil.n < 2000 else 4 if goal.total < 40 else 8
+        return max(usual, min(2 * copies, goal.total, 32))
 
     def _attempt(
         self, factors: Shifted, solve: Operator, goal: Goal, known: Array, width: int
@@ -111,7 +111,7 @@ class Search:
             lanczos = Lanczos(
                 solve,
                 random_block(self._rng, pencil.n, width, pencil.dtype),
-                capacity=4 * goal.count + (4 if goal.is_cluster else _PATIENCE) * width + 40,
+                capacity=4 * goal.total + (4 if goal.is_cluster else _PATIENCE) * width + 40,
                 locked=known,
                 mass=pencil.weight(),
                 rank=pencil.extent.finite,
@@ -152,7 +152,7 @@ class Search:
         while True:
             ritz = lanczos.expand_to(due)
             verdict = self._judge(ritz, shift, goal, 0)
-            self._record.note_converged(min(int(verdict.have_converged.sum()), goal.count))
+            self._record.note_converged(min(int(verdict.have_converged.sum()), goal.total))
             if verdict.is_done:
                 return ritz, verdict
             is_stuck = noise / 2 < verdict.noise < np.inf or not core.can_expand
@@ -160,10 +160,10 @@ class Search:
                 return ritz, self._judge(ritz, shift, goal, self._rounding)
             noise, due = verdict.noise, max(int(growth * core.size), core.size + 1)
             if longest is None and not (verdict.have_converged.any() or noise < np.inf):
-                due = max(due, min(2 * core.size, 2 * goal.count + 4 * core.width))
+                due = max(due, min(2 * core.size, 2 * goal.total + 4 * core.width))
 
     def _judge(self, ritz: Ritz, shift: float, goal: Goal, rounding: float) -> _Verdict:
-        """A Ritz pair has converged by its relative residual, or with a residual below `rounding`."""
+        """A Ritz pair has converged by its relative residual, or with one below `rounding`."""
         theta, sizes = ritz.values, np.abs(ritz.values)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             values, relative = shift + 1 / theta, ritz.residuals / sizes
@@ -180,7 +180,8 @@ class Search:
             ranked = ranked[np.argsort(-sizes[ranked])][: count + 4 if count else 0]
             if len(ranked) <= count:
                 return ranked
-            return ranked[sizes[ranked] >= sizes[ranked[count - 1]] * (1 - 1e-6)]
+            last = sizes[ranked[count - 1]] * (1 - 1e-6)
+            return ranked[: np.count_nonzero(sizes[ranked] >= last)]
 
         if goal.nearest:
             sides = [(nearest(True, goal.nearest), goal.nearest)]

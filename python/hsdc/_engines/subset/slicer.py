@@ -78,7 +78,7 @@ class Slicer:
         self.found += new
         self.record.note_found(new.values, new.residuals)
         self._idle = 0 if len(new) else self._idle
-        if not self.outcome.is_fruitful or len(new) >= goal.count:
+        if not self.outcome.is_fruitful or len(new) >= goal.total:
             self._spent.add(factors.shift)
 
     def forget(self) -> None:
@@ -107,9 +107,9 @@ class Slicer:
             if span.lower == factors.shift and (count := self._sought(span, 1)):
                 goal = goal._replace(above=count, upper=span.upper)
         del factors
-        if goal.count:
+        if goal.total:
             self.search(goal)
-        return goal.count > 0
+        return goal.total > 0
 
     def _search_within(self, span: Segment) -> None:
         def is_at_an_end() -> bool:
@@ -222,7 +222,7 @@ class Slicer:
         return span.stop - span.start - sum(self._unwanted(span))
 
     def _sought(self, span: Segment, side: int) -> int:
-        """How many pairs to seek from its lower end upwards (1), or from its upper end down (−1)."""
+        """How many pairs to seek from its lower end up (1), or from its upper end down (−1)."""
         in_the_way, missing = self._unwanted(span)[side < 0], self._missing(span)
         if in_the_way > SLACK:  # If counts get no nearer, a multiple eigenvalue or a gap is here.
             return 2 if self.counts.was_stuck else 0
@@ -237,7 +237,7 @@ class Slicer:
         return Segment(edges[at], edges[at + 1], span.start + at, span.stop - (len(edges) - 2 - at))
 
     def _copies(self, pairs: Pairs) -> Array:
-        """For ascending pairs, how many from each on are so close that a narrow block misses some."""
+        """For ascending pairs, how many from each on are too close for a narrow block."""
         blur = 1e-9 * np.abs(pairs.values) + self.pencil.resolution * pairs.scales
         return np.searchsorted(pairs.values, pairs.values + blur, "right") - np.arange(len(pairs))
 
