@@ -105,7 +105,7 @@ def test_buckling_matches_lapack_on_the_swapped_pair(seed):
     k, g, w = buckling_pair(seed)
     rng = np.random.default_rng(seed)
     sigma, count = rng.choice([0, rng.choice(w) * 1.01, -1e5]), int(rng.integers(1, min(len(w), 9)))
-    ends = np.sort(rng.choice([-np.inf, 0, np.inf, *rng.choice(w, 3) * 1.001], 2))
+    ends = np.sort(rng.choice([rng.choice([-np.inf, np.inf]), 0, *rng.choice(w, 3) * 1.001], 2))
     requests = [({"subset_by_value": ends}, w[(w > ends[0]) & (w <= ends[1])])]
     for side in ("both", "above", "below"):
         request = {"subset_near": (sigma, count), "side": side}
