@@ -12,6 +12,7 @@ from bench import (
     dropin,
     engines,
     meshes,
+    overhead,
     pairs,
     paper,
     plane,
@@ -19,6 +20,7 @@ from bench import (
     report,
     scale,
     subsets,
+    sweep,
 )
 from bench.report import Settings
 
@@ -35,6 +37,8 @@ BENCHMARKS = {
     "pairs": pairs.pairs,
     "tearing": pairs.tearing,
     "lowest": pairs.lowest,
+    "sweep": sweep.sweep,
+    "overhead": overhead.overhead,
     "meshes": meshes.meshes,
     "mesh-growth": meshes.growth,
     "products": products.products,

@@ -66,6 +66,9 @@ void bind_secular(py::module_& module) {
       .def_property_readonly("time", &Workload::time);
   module.attr("smallest_secular_tol") = secular::smallest_tol;
   module.attr("even_spread") = secular::even_spread;
+  module.def("mass_scales", [](const RealVector& masses) -> RealVector {
+    return masses.unaryExpr([](double mass) { return std::ldexp(1.0, sparse::mass_power(mass)); });
+  });
   module.def("secular_leaf_size", &secular::default_leaf_size);
   bind_scalar<double>(module);
   bind_scalar<Complex>(module);

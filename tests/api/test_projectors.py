@@ -80,3 +80,14 @@ def test_the_projector_of_a_ring_keeps_its_order():
     ring = sp.diags_array([1.0] * 4, offsets=[-401, -1, 1, 401], shape=(402, 402))
     w, q = np.linalg.eigh(ring.toarray())
     assert_close(hsdc.spectral_projector(ring, 0), q * (w < 0) @ q.T, 1e-10)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, np.asarray, hsdc.HODLRMatrix.from_dense])
+@pytest.mark.parametrize("shift", [1e-3, -1e-5, 1e-8])
+@pytest.mark.parametrize(("n", "children"), [(85, 4), (255, 2)])
+def test_a_tree_is_cut_beside_its_many_zero_eigenvalues(n, children, shift, form):
+    a, child = np.zeros((n, n)), np.arange(1, n)
+    a[(child - 1) // children, child] = a[child, (child - 1) // children] = 1
+    w, q = np.linalg.eigh(a)
+    p = hsdc.spectral_projector(form(a), shift)
+    assert_close(p, q * (w < shift) @ q.T, max(1e-10, 1e-14 / abs(shift)))

@@ -1,6 +1,8 @@
 // Products with a Cauchy matrix, by the fast multipole method.
 #include "hsdc/secular/cauchy.hpp"
 
+#include "extent.hpp"
+#include "hsdc/dense/products.hpp"
 #include "point_sets.hpp"
 
 namespace hsdc::secular {
@@ -10,6 +12,23 @@ bool is_zero(const Rows<double>& x, const std::vector<Position>& columns) {
   return std::ranges::all_of(columns, [&](Position j) {
     return std::all_of(x.column(j), x.column(j) + x.height, [](double v) { return v == 0; });
   });
+}
+
+auto column_of(const Rows<double>& x, Position j) {
+  return Eigen::Map<Eigen::ArrayXd>(x.column(j), x.height);
+}
+
+/// Calls `body` while each row is scaled by a power of two, to entries near 1 in these columns.
+template <class Body>
+void with_unit_rows(const Rows<double>& x, const std::vector<Position>& columns, const Body& body) {
+  constexpr double least = std::numeric_limits<double>::min();
+  Eigen::ArrayXd units = Eigen::ArrayXd::Constant(x.height, least);
+  for (const Position j : columns) units = units.max(column_of(x, j).abs());
+  for (double& unit : units) unit = std::ldexp(1.0, std::ilogb(std::min(unit, 1 / least)));
+  const Eigen::ArrayXd inverses = units.inverse();
+  for (const Position j : columns) column_of(x, j) *= inverses;
+  body();
+  for (const Position j : columns) column_of(x, j) *= units;
 }
 
 /// Multiplies rows by a Cauchy matrix or its transpose, in place.
@@ -51,14 +70,11 @@ class CauchyProduct {
   void apply_stiff(const Rows<double>& x) const {
     const Index m = c_.size();
     const auto poles = c_.interlacing.edges.head(m).array();
-    const auto column = [&](Index j) {
-      return Eigen::Map<RealVector>(x.column(c_.positions[j]), x.height);
-    };
     Matrix<double> part(x.height, m);
     std::vector<Position> in_order(m);
     RealVector scale(m);
     for (Position j = 0; j < m; ++j) {
-      part.col(j) = column(j);
+      part.col(j) = column_of(x, c_.positions[j]);
       in_order[j] = j;
       scale(j) = c_.scale(j) * c_.interlacing.root(j);
     }
@@ -66,7 +82,7 @@ class CauchyProduct {
     sum({part.data(), x.height, x.height}, in_order, is_stiff.select(c_.z.array() / poles, 0),
         scale, false);
     sum(x, c_.positions, is_stiff.select(0, c_.z.array()), c_.scale, true);
-    for (Index j = 0; j < m; ++j) column(j) += part.col(j);
+    for (Index j = 0; j < m; ++j) column_of(x, c_.positions[j]) += part.col(j).array();
   }
 
   void sum(const Rows<double>& x, const std::vector<Position>& positions, const RealVector& z,
@@ -119,10 +135,35 @@ class CauchyProduct {
   PointSets points_;
 };
 
+/// Forms C entry by entry, a few columns at a time.
+void multiply_wide(const Cauchy& c, const Rows<double>& x, bool transposed) {
+  const Index m = c.size();
+  Matrix<double> given(x.height, m);
+  for (Index j = 0; j < m; ++j) given.col(j) = column_of(x, c.positions[j]);
+  parallel_for(0, (m + leaf_points - 1) / leaf_points, [&](Index group) {
+    checkpoint();
+    const Index first = group * leaf_points;
+    Matrix<double> tile(m, std::min(leaf_points, m - first));
+    for (Index k = 0; k < tile.cols(); ++k) {
+      for (Index j = 0; j < m; ++j) {
+        tile(j, k) = transposed ? c.entry(first + k, j) : c.entry(j, first + k);
+      }
+    }
+    const Matrix<double> sums = product(given, tile);
+    for (Index k = 0; k < tile.cols(); ++k) column_of(x, c.positions[first + k]) = sums.col(k);
+  });
+}
+
 }  // namespace
 
 void Cauchy::multiply(const Rows<double>& x, bool transposed, Workspace& workspace) const {
-  if (size() > 0 && !is_zero(x, positions)) CauchyProduct(*this, transposed, workspace).apply(x);
+  if (size() == 0 || is_zero(x, positions)) return;
+  const auto by_kernels = [&] { CauchyProduct(*this, transposed, workspace).apply(x); };
+  if (!bordered || size() == 1) return by_kernels();
+  const Extent extent(interlacing.edges, z, stiff);
+  if (extent.is_narrow()) return by_kernels();
+  if (extent.fits(1)) return with_unit_rows(x, positions, by_kernels);
+  multiply_wide(*this, x, transposed);
 }
 
 }  // namespace hsdc::secular

@@ -1,74 +1,100 @@
 // From the poles that deflation leaves to the new eigenvalues and their Cauchy matrix.
 #include "hsdc/secular/modification.hpp"
 
+#include "extent.hpp"
 #include "loewner.hpp"
 #include "roots.hpp"
+#include "wide.hpp"
 
 namespace hsdc::secular::detail {
 namespace {
 
-/// Sets z and the scales from the roots, and returns how far z has moved.
-double set_vectors(Cauchy& c, const std::vector<double>& given, const std::optional<double>& tip,
-                   const Boxes& boxes, Workspace& workspace) {
-  const Index m = c.size();
-  const Index first = tip ? 1 : 0;
-  const double* const poles = c.interlacing.edges.data() + first;
-  const Index lone = tip ? std::lower_bound(poles, poles + m - 1, *tip) - poles : -1;
+Equation equation_of(const Deflation& deflation, const std::optional<Pole>& tip, double stiff) {
+  const Index m = length(deflation.active);
+  Equation equation{RealVector(m + 1), RealVector(m)};
+  for (Index i = 0; i < m; ++i) equation.edges(i) = deflation.active[i].value;
+  equation.z(0) = 0;
+  std::ranges::copy(deflation.z, equation.z.end() - length(deflation.z));
+  if (tip) {
+    equation.tip = tip->value;
+    if (std::max(-equation.edges(1), equation.edges(m - 1)) > stiff) equation.stiff = stiff;
+  }
+  equation.enclose();
+  return equation;
+}
+
+/// Sets the roots, and if vectors are wanted, |z| and the scales.
+void solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
+  const Boxes boxes(equation.edges);
+  Workspace& workspace = context.workspace;
+  const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
+  c.interlacing = find_roots(equation, boxes, accuracy, workspace, context.step.iterations);
+  if (!context.want_vectors) return;
+  const std::optional<double>& tip = equation.tip;
+  const double* const poles = equation.edges.data() + 1;
+  const Index lone = tip ? std::lower_bound(poles, poles + c.size() - 1, *tip) - poles : -1;
   const PointSets points(c.interlacing, workspace);
   const RealVector weights = loewner_weights(points, lone, boxes, workspace);
   c.z = weights.cwiseSqrt();
   c.scale =
       (squared_lengths(points, weights, boxes, workspace).array() + (tip ? 1 : 0)).sqrt().inverse();
+}
+
+/// Likewise.
+void solve_wide(const Equation& equation, Cauchy& c, const Context& context) {
+  c.interlacing = wide::find_roots(equation);
+  if (!context.want_vectors) return;
+  c.z = wide::loewner_entries(c.interlacing);
+  c.scale = wide::scales(c.interlacing, c.z);
+}
+
+/// Gives z its signs, and returns the backward error: the update is exact for the recomputed z.
+double settle_vectors(Cauchy& c, const RealVector& given) {
   if (!c.z.allFinite() || !c.scale.allFinite()) {
     throw NumericalError("the secular equation broke down");
   }
-  double moved = 0;
-  for (Index j = first; j < m; ++j) {
-    const double entry = given[j - first];
-    moved += std::pow(c.z(j) - std::abs(entry), 2);
-    c.z(j) = std::copysign(c.z(j), c.bordered ? -entry : entry);
+  const double moved = (c.z - given.cwiseAbs()).stableNorm();
+  for (Index j = 0; j < c.size(); ++j) {
+    c.z(j) = std::copysign(c.z(j), c.bordered ? -given(j) : given(j));
   }
-  return std::sqrt(moved);
+  return c.bordered ? moved : moved * given.norm();
 }
 
 }  // namespace
 
-Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
+Solved solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
                     Poles& poles, const Context& context) {
   Poles& active = deflation.active;
   context.step.deflated += length(deflation.deflated);
   const bool trivial = active.empty();
   if (tip) active.insert(active.begin(), *tip);
-  Cauchy c;
+  Solved solved;
+  auto& [c, unit] = solved;
   if (!trivial) {
-    const Index m = length(active);
-    const Eigen::Map<const RealVector> z(deflation.z.data(), length(deflation.z));
-    Equation equation{RealVector(m + 1), RealVector(m), {}, stiff};
-    equation.weights(0) = 0;
-    equation.weights.tail(z.size()) = z.cwiseAbs2();
-    if (tip) equation.tip = tip->value;
-    c = {.positions = std::vector<Position>(m), .bordered = tip.has_value(), .stiff = stiff};
-    for (Index i = 0; i < m; ++i) {
-      equation.edges(i) = active[i].value;
-      c.positions[i] = active[i].position;
+    Equation equation = equation_of(deflation, tip, stiff);
+    bool is_wide = false;
+    if (tip) {
+      const Extent extent(equation.edges, equation.z, equation.stiff);
+      is_wide = !extent.fits(extent.unit());
+      if (!is_wide) equation.divide_by(unit = extent.unit());
     }
-    equation.enclose();
-    const Boxes boxes(equation.edges);
-    const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
-    c.interlacing =
-        find_roots(equation, boxes, accuracy, context.workspace, context.step.iterations);
-    for (Index i = 0; i < m; ++i) active[i].value = c.interlacing.root(i);
+    c = {.positions = std::vector<Position>(active.size()),
+         .bordered = tip.has_value(),
+         .stiff = equation.stiff};
+    is_wide ? solve_wide(equation, c, context) : solve_fast(equation, c, context);
+    for (Index i = 0; i < c.size(); ++i) {
+      c.positions[i] = active[i].position;
+      active[i].value = unit * c.interlacing.root(i);
+    }
     if (context.want_vectors) {
-      // The update is exact for the recomputed z, so this is its backward error.
-      const double moved = set_vectors(c, deflation.z, equation.tip, boxes, context.workspace);
       double& residual = context.step.errors.residual;
-      residual = std::hypot(residual, tip ? moved : moved * z.norm());
+      residual = std::hypot(residual, unit * settle_vectors(c, equation.z));
     }
   }
   poles.resize(active.size() + deflation.deflated.size());
   std::merge(active.begin(), active.end(), deflation.deflated.begin(), deflation.deflated.end(),
              poles.begin());
-  return c;
+  return solved;
 }
 
 }  // namespace hsdc::secular::detail

@@ -81,7 +81,7 @@ struct PointLoops {
         add_two(s + 2, c, d);
         V all = b * d;
         Set::invert(all);
-        sum += (a * d + c * b) * all;
+        sum += a * (d * all) + c * (b * all);
       }
       for (; s + 1 < sources.size; s += 2) {
         add_two(s, a, b);

@@ -1,48 +1,15 @@
 // All roots of a secular equation.
 #pragma once
 
-#include <optional>
-
+#include "equation.hpp"
 #include "hsdc/core/errors.hpp"
 #include "point_sets.hpp"
 
 namespace hsdc::secular {
-
-/// f(λ) = 1 + Σ wⱼ / (dⱼ − λ) for a rank-one update, and λ − tip + Σ wⱼ / (dⱼ − λ) for a border.
-/// A border has one more root, so its first pole is a mere bound, with no weight.
-///
-/// The term of a pole with |dⱼ| > `stiff` is taken less its value at zero, as λ wⱼ / dⱼ (dⱼ − λ).
-/// That value would cancel against the tip, and erase the low roots.
-struct Equation {
-  RealVector edges;  ///< the distinct poles, ascending, and then a bound above the last root
-  RealVector weights;
-  std::optional<double> tip{};
-  double stiff = infinity;
-
-  /// Sets the bounds, each over twice as far from its pole as the outermost root can be.
-  void enclose() {
-    const Index m = weights.size();
-    double pull = weights.sum();
-    double corner = tip.value_or(0);
-    double rounding = std::abs(corner);
-    for (Index j = 1; j < m && stiff < infinity; ++j) {
-      const double term = std::abs(edges(j)) > stiff ? weights(j) / edges(j) : 0;
-      corner += term;
-      rounding += std::abs(term);
-    }
-    const auto reach = [&](double pole, double beyond) {
-      const double slack = 8 * machine_epsilon * (std::abs(pole) + rounding);
-      return 2.5 * (tip ? std::max(beyond, 0.0) + std::sqrt(pull) : pull) + slack;
-    };
-    edges(m) = edges(m - 1) + reach(edges(m - 1), corner - edges(m - 1));
-    if (tip) edges(0) = edges(1) - reach(edges(1), edges(1) - corner);
-  }
-};
-
 namespace detail {
 
-/// Finds the roots of one leaf together. The charges are the weights; with stiff poles, they are
-/// followed by the weights of the others, and by wⱼ / dⱼ of the stiff ones.
+/// Finds the roots of one leaf together. The charges are the weights wⱼ = zⱼ²; with stiff poles,
+/// they are followed by the weights of the others, and by wⱼ / dⱼ of the stiff ones.
 class LeafRoots {
  public:
   LeafRoots(const Equation& equation, const Multipole& multipole, const Multipole::Leaf& leaf,
@@ -53,10 +20,14 @@ class LeafRoots {
       return;
     }
     for (Size row = 0; row < rows(); ++row) {
-      nodes_.col(row + 1) = Eigen::Map<const Eigen::Vector<double, order>>(&(*leaf.far)(row, 0));
+      nodes_.col(row + 1) = Eigen::Map<const Values>(&(*leaf.far)(row, 0));
     }
-    nodes_.col(0) =
-        Interpolation::get().slopes.lazyProduct(nodes_.col(1)) * (2 / leaf.box.span.width);
+    // Row 0 would do for the slope too, but the rounding of its stiff terms would drown the rest.
+    nodes_.col(0) = slope_of(rows() > 1 ? 2 : 1);
+    if (rows() == 1) return;
+    Nodes own = leaf.expansions.nodes_from(0);
+    const Eigen::Map<const Values> at(own.add(leaf.box.span).relative().origin);
+    nodes_.col(0) += nodes_.col(3) + at.cwiseProduct(slope_of(3));
   }
 
   /// Returns the longest iteration.
@@ -91,13 +62,18 @@ class LeafRoots {
   Index small() const { return small_; }
 
  private:
+  using Values = Eigen::Vector<double, order>;
   static constexpr int most_steps = 400;
 
   Size rows() const { return poles_.charges.height; }
 
+  Values slope_of(Size column) const {
+    return Interpolation::get().slopes.lazyProduct(nodes_.col(column)) * (2 / leaf_.box.span.width);
+  }
+
   /// Returns the number of searches. Spare lanes repeat the last one.
   Size start(double accuracy) {
-    const auto& [edges, weights, tip, stiff] = equation_;
+    const auto& [edges, z, tip, stiff] = equation_;
     RootSearches& all = searches_;
     const Size count = round_up(leaf_.box.size(), lanes);
     for (Size k = 0; k < count; ++k) {
@@ -106,8 +82,8 @@ class LeafRoots {
       all.other_pole[k] = edges(i + 1);
       all.gap[k] = edges(i + 1) - edges(i);
       all.offset[k] = all.upper[k] = all.gap[k] / 2;
-      all.weight[k] = weights(i);
-      all.other_weight[k] = i + 1 < weights.size() ? weights(i + 1) : 0;
+      all.weight[k] = z(i) * z(i);
+      all.other_weight[k] = i + 1 < z.size() ? z(i + 1) * z(i + 1) : 0;
     }
     all.lower.fill(0);
     all.mode.fill(-1);
@@ -162,6 +138,8 @@ class LeafRoots {
   double refine(Size k, double root, double distance) {
     const std::optional<double>& tip = equation_.tip;
     searches_.origin[k] = 0;
+    // Zero is then as good a start, and has no rounding error of the size of the distance.
+    if (std::abs(root) < 1e-9 * distance) root = 0;
     for (int step = 0; step < 5; ++step) {
       searches_.offset[k] = root;
       evaluate(k / lanes * lanes, k / lanes * lanes + lanes);
@@ -193,7 +171,7 @@ class LeafRoots {
 /// iteration.
 inline Interlacing find_roots(const Equation& equation, const Boxes& boxes, double accuracy,
                               Workspace& workspace, int& most_steps) {
-  const Index m = equation.weights.size();
+  const Index m = equation.z.size();
   const Size padded = round_up(m, leaf_points);
   const Size rows = equation.stiff < infinity ? 3 : 1;
   const Scratch memory(workspace, (rows + 1) * padded);
@@ -201,7 +179,7 @@ inline Interlacing find_roots(const Equation& equation, const Boxes& boxes, doub
   table.bottomRows(padded - m).setZero();
   table.col(0).tail(padded - m) = equation.edges(m - 1);
   const auto poles = table.col(0).head(m) = equation.edges.head(m);
-  const auto weights = table.col(1).head(m) = equation.weights;
+  const auto weights = table.col(1).head(m) = equation.z.array().square();
   if (rows > 1) {
     table.col(2).head(m) = (poles.abs() > equation.stiff).select(0, weights);
     table.col(3).head(m) = (poles.abs() > equation.stiff).select(weights / poles, 0);

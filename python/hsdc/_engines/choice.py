@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, LinAlgWarning
@@ -14,18 +13,16 @@ from hsdc._base.arrays import EPS
 from hsdc._base.blas import claim_buffers
 from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import available_memory, fits, format_bytes
-from hsdc._engines import lapack, subset
+from hsdc._engines import check, lapack, subset
 from hsdc._engines.costs import rates
-from hsdc._engines.outcome import Cost, Spectrum
-from hsdc._engines.pencil import Part, Pencil, check_tol
+from hsdc._engines.outcome import Cost, Solved, Spectrum
+from hsdc._engines.pencil import STEEP, Part, Pencil, check_tol
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Request
 from hsdc._matrices.protocol import Matrix
 
 #: On a graded matrix, right low eigenvalues are worth this factor of time.
 _WORTH_FACTOR = 20
-#: Beyond this spread of the rows' sizes, they are worth any time.
-_STEEP = 1e5
 
 #: Up to this order, LAPACK finds all eigenpairs before the subset engine has found a few.
 _TINY = 200
@@ -36,14 +33,12 @@ _DOMINANT_SHARE = 0.9
 _APART_SHARE = 0.8
 
 
-class Solved(NamedTuple):
-    """The engine that succeeded, and its result."""
-
-    method: str
-    spectrum: Spectrum
-
-
 def solve(pencil: Pencil, request: Request) -> Solved:
+    """The result of the engine that suits the request, once it has passed the check."""
+    return check.checked(_solve(pencil, request), pencil, request)
+
+
+def _solve(pencil: Pencil, request: Request) -> Solved:
     """Solves by the engine that the request names. Only "auto" goes on after a failure.
 
     Where the subset engine applies, "auto" takes up to three steps:
@@ -69,7 +64,7 @@ def solve(pencil: Pencil, request: Request) -> Solved:
         raise
     if failure:
         message = f"small eigenvalues are accurate only relative to the largest, since {failure}"
-        warnings.warn(message, LinAlgWarning, stacklevel=4)
+        warnings.warn(message, LinAlgWarning, stacklevel=5)
     return solved
 
 
@@ -81,7 +76,7 @@ def _by_time_and_accuracy(spread: float, cost: Cost) -> tuple[float, ...]:
     if not cost.is_normwise:
         return cost.is_last_resort, False, cost.seconds
     seconds = _WORTH_FACTOR * cost.seconds + rates.WORTH_OF_LOW_EIGENVALUES
-    return cost.is_last_resort, spread > _STEEP, seconds
+    return cost.is_last_resort, spread > STEEP, seconds
 
 
 def cheapest(

@@ -190,10 +190,11 @@ def _by_bisection(a: Matrix, request: Request) -> Spectrum:
         errors = 2 * residuals, vectors.T @ vectors - np.eye(len(w))  # the norm is at least 1/2
         if not all(np.linalg.norm(error, axis=0).max() <= request.tol for error in errors):
             raise NumericalError("LAPACK's inverse iteration missed tol; use method='secular'")
+    first = _subset_size(a, Subset(upper=subset.lower)) if select == "v" else subset.first
     values = np.full(len(d), np.inf)
-    values[: subset.first] = -np.inf
-    values[subset.first : subset.first + len(w)] = _unscaled(w, exponent)
-    return Spectrum(values, DenseFactors(vectors, subset.first), NO_STEPS)
+    values[:first] = -np.inf
+    values[first : first + len(w)] = _unscaled(w, exponent)
+    return Spectrum(values, DenseFactors(vectors, first), NO_STEPS)
 
 
 def _unscaled(w: Array, exponent: int) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hsdc._base.arrays import Array
 from hsdc._results.factors import Coordinates, Factors
@@ -47,3 +48,10 @@ class Spectrum:
     coordinates: Coordinates = _IDENTITY
     #: The errors that the engine vouches for, in the sense of ``tol``.
     tol: float = ROUNDING_LEVEL
+
+
+class Solved(NamedTuple):
+    """The engine that succeeded, and its result."""
+
+    method: str
+    spectrum: Spectrum

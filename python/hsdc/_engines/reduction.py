@@ -5,6 +5,8 @@ With B = Rᴴ R, the standard matrix C is R⁻ᴴ A R⁻¹ for type 1, and R A R
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -105,11 +107,31 @@ class _Reduced(Hierarchical):
         # Python 3.11's cached_property would make the reductions of all threads take turns.
         if self._done is None:
             pair = self._pair
-            a, b = _as_hodlr(pair.a), _as_hodlr(pair.b)
+            # At norms near 1, one threshold serves blocks in the units of A, of A / R and of C.
+            a, a_power = _normalised(_as_hodlr(pair.a))
+            b, b_power = _normalised(_as_hodlr(pair.b))
             r = _factor(b._with_dtype_of(a), self._outer.order)
             c, error = _reduce(a, b, r, pair.type)
+            c = _times_power_of_four(c, a_power + (-b_power if pair.type == 1 else b_power))
+            r = r * 2.0**b_power
             self._done = c, Way(for_type(replace(self._outer, r=r), pair.type), error / _SHARE)
         return self._done
+
+
+def _normalised(a: HODLRMatrix) -> tuple[HODLRMatrix, int]:
+    """a / 4ᵖ with a norm near 1, and p."""
+    power = math.frexp(a._norm)[1] // 2
+    return _times_power_of_four(a, -power), power
+
+
+def _times_power_of_four(a: HODLRMatrix, power: int) -> HODLRMatrix:
+    """In two steps, since 4**power itself may be out of range."""
+    if a._norm == 0 or power == 0:
+        return a
+    if math.frexp(a._norm)[1] + 2 * power > sys.float_info.max_exp:
+        raise NumericalError("an eigenvalue overflows")
+    half = 2.0**power
+    return a._like(a._core.scaled(half).scaled(half))
 
 
 def _factor(b: HODLRMatrix, order: Array | None) -> HODLRMatrix:
@@ -131,7 +153,7 @@ def _factor(b: HODLRMatrix, order: Array | None) -> HODLRMatrix:
 def _reduce(
     a: HODLRMatrix, b: HODLRMatrix, r: HODLRMatrix, type_: int
 ) -> tuple[HODLRMatrix, float]:
-    """C, and the measured errors of C and R."""
+    """C, and the measured errors of C and R, for an A and a B with norms near 1."""
     a = a._with_dtype_of(r)._on(r._core.partition(), ROUNDING)
     inverse = Coordinates(r=r)
     side = inverse if type_ == 1 else inverse.dual()

@@ -16,7 +16,7 @@ from hsdc._matrices.hodlr.build import core_type
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import LAYOUTS
 from hsdc._results.eigenvectors import Eigenvectors
-from hsdc._results.factors import TREES, BlockDiagonal, Coordinates, DenseFactors, Factors
+from hsdc._results.factors import TREES, BlockDiagonal, Coordinates, DenseFactors, Factors, Mended
 from hsdc._results.factors import Tree as FactorTree
 from hsdc._results.info import Info, is_step_table
 from hsdc._results.result import EighResult
@@ -135,6 +135,14 @@ class _Encoder:
             return {"kind": "dense", "vectors": self.array(factors.vectors), "first": factors.first}
         if isinstance(factors, BlockDiagonal):
             return {"kind": "blocks", "parts": [self.factors(part) for part in factors.parts]}
+        if isinstance(factors, Mended):
+            return {
+                "kind": "mended",
+                "inner": self.factors(factors.inner),
+                "columns": self.array(factors.columns.astype(np.int64)),
+                "rotation": self.array(factors.rotation),
+                "reflectors": self.array(factors.reflectors),
+            }
         engine, is_complex = factors.kind
         return {"kind": engine, "complex": is_complex, **self.packed(factors.core)}
 
@@ -193,7 +201,25 @@ class _Decoder:
         core = core_type(complex if _get(node, "complex", bool) else float)
         return HODLRMatrix._wrap(self.packed(node, core), tol)
 
-    def factors(self, node: Node, nested: bool = False) -> Factors:
+    def factors(self, node: Node) -> Factors:
+        if _get(node, "kind", str) != "mended":
+            return self.bare_factors(node)
+        inner = self.bare_factors(_get(node, "inner", dict))
+        columns = self.array(node, "columns", 1, "i8")
+        rotation, reflectors = (
+            self.array(node, key, 2, inner.dtype.str[1:]) for key in ("rotation", "reflectors")
+        )
+        _expect(
+            _are_distinct_below(columns, inner.size)
+            and rotation.shape == (len(columns), len(columns))
+            and len(reflectors) == inner.size,
+            "the mended columns do not fit the factors",
+        )
+        return Mended(inner, columns, rotation, reflectors)
+
+    def bare_factors(
+        self, node: Node, nested: bool = False
+    ) -> FactorTree | DenseFactors | BlockDiagonal:
         kind = _get(node, "kind", str)
         if kind == "dense":
             dense = DenseFactors(
@@ -204,7 +230,7 @@ class _Decoder:
             )
             return dense
         if kind == "blocks" and not nested:
-            parts = tuple(self.factors(part, True) for part in _get(node, "parts", list))
+            parts = tuple(self.bare_factors(part, True) for part in _get(node, "parts", list))
             _expect(len({part.dtype for part in parts}) == 1, "the parts differ in type")
             return BlockDiagonal(parts)
         _expect(kind in ("sdc", "secular"), f"{kind!r} is no kind of factor")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._core import NumericalError
+from hsdc._core import NumericalError, mass_scales
 from hsdc._matrices.definite import not_definite
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
@@ -64,7 +64,7 @@ class Pair:
         if not (diagonal > 0).all():
             row = int(np.argmin(diagonal > 0))
             raise not_definite(row, f"a diagonal entry of {diagonal[row]:g}")
-        scale = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2)) if exactly else diagonal**-0.5
+        scale = mass_scales(diagonal) if exactly else diagonal**-0.5
         with np.errstate(over="ignore", under="ignore"):
             a, b = self.a.scaled(scale if self.type == 1 else 1 / scale), self.b.scaled(scale)
         if np.isinf(a.magnitude):

@@ -14,8 +14,10 @@ from hsdc._results.factors import (
     Coordinates,
     DenseFactors,
     Factors,
+    Mended,
     Tree,
     apply_factors,
+    bare,
 )
 from hsdc._results.operators import Operator
 
@@ -113,11 +115,8 @@ class Eigenvectors(Operator):
     def _product_panels(self, x: Array) -> list[slice]:
         """The secular engine makes its own panels, in the array that becomes the product."""
         in_place = self._is_whole and not self._coordinates.nbytes and x.dtype == self.dtype
-        if (
-            in_place
-            and isinstance(self._factors, Tree)
-            and self._factors.kind == ("secular", False)
-        ):
+        tree = bare(self._factors)
+        if in_place and isinstance(tree, Tree) and tree.kind == ("secular", False):
             return [slice(None)]
         return super()._product_panels(x)
 
@@ -142,7 +141,7 @@ class Eigenvectors(Operator):
         return self._conj_if(conjugate, _compact(y))
 
     def _block(self, rows: Array, cols: Array) -> Array:
-        factors, t, n = self._factors, self._coordinates, self._factors.size
+        factors, t, n = bare(self._factors), self._coordinates, self._factors.size
         if not (isinstance(factors, Tree) and self._is_whole and len(rows) == len(cols) == n):
             return super()._block(rows, cols)
         require_memory(
@@ -151,6 +150,8 @@ class Eigenvectors(Operator):
         y = factors.formed(self._workers or default_workers())
         if y is None:
             return super()._block(rows, cols)
+        if isinstance(self._factors, Mended):
+            self._factors.mend(y)
         for panel in self._panels(n) if t.nbytes else []:
             y[:, panel] = t.forward(y[:, panel])
         if self._conjugated and self.dtype.kind == "c":
@@ -176,7 +177,7 @@ class Eigenvectors(Operator):
 
 def _has_cheap_rows(factors: Factors) -> bool:
     """Unit vectors meet one path of a tree: for rows in the secular engine, for columns in hSDC."""
-    if isinstance(factors, BlockDiagonal):
+    if isinstance(factors := bare(factors), BlockDiagonal):
         return _has_cheap_rows(max(factors.parts, key=lambda part: part.size))
     return isinstance(factors, Tree) and factors.kind[0] == "secular"
 

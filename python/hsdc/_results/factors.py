@@ -16,6 +16,8 @@ from hsdc._matrices.hodlr.matrix import HODLRMatrix
 if TYPE_CHECKING:
     from hsdc._core import _Factors
 
+_PANEL = 16
+
 #: The C++ trees, by engine and by whether they are complex.
 TREES: dict[tuple[str, bool], type[_Factors]] = {
     ("sdc", False): _core.RealSdcFactors,
@@ -117,7 +119,71 @@ class BlockDiagonal:
         return np.vstack([part.apply(block, adjoint, workers) for part, block in pairs])
 
 
-Factors: TypeAlias = Tree | DenseFactors | BlockDiagonal
+@dataclass(frozen=True, eq=False)
+class Mended:
+    """Y = `inner` G H₁ H₂ ⋯, which differs from an engine's factors in the low eigenvectors.
+
+    G is the identity with the block `rotation` in these `columns` and rows. Hⱼ = I − v vᴴ for
+    column j of `reflectors`. Either part may be empty.
+    """
+
+    inner: Tree | DenseFactors | BlockDiagonal
+    columns: Array
+    rotation: Array
+    reflectors: Array
+
+    @classmethod
+    def of(cls, factors: Factors) -> Mended:
+        """The same matrix in this form."""
+        if isinstance(factors, Mended):
+            return factors
+        rotation, reflectors = (np.empty((rows, 0), factors.dtype) for rows in (0, factors.size))
+        return cls(factors, np.empty(0, np.intp), rotation, reflectors)
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.inner.dtype
+
+    @property
+    def nbytes(self) -> int:
+        parts = self.inner, self.columns, self.rotation, self.reflectors
+        return sum(part.nbytes for part in parts)
+
+    def apply(self, x: Array, adjoint: bool, workers: int) -> Array:
+        """May overwrite `x`."""
+        if adjoint:
+            x = self.inner.apply(x, True, workers)
+            x[self.columns] = self.rotation.conj().T @ x[self.columns]
+            reflect(self.reflectors, x)
+            return x
+        reflect(self.reflectors[:, ::-1], x)
+        x[self.columns] = self.rotation @ x[self.columns]
+        return self.inner.apply(x, False, workers)
+
+    def mend(self, y: Array, first: int = 0) -> None:
+        """Turns the dense columns of `inner`, from `first` on, into those of Y."""
+        y[:, self.columns - first] = y[:, self.columns - first] @ self.rotation
+        reflect(self.reflectors.conj(), y.T)
+
+
+Factors: TypeAlias = Tree | DenseFactors | BlockDiagonal | Mended
+
+
+def bare(factors: Factors) -> Tree | DenseFactors | BlockDiagonal:
+    """The engine's own factors."""
+    return factors.inner if isinstance(factors, Mended) else factors
+
+
+def reflect(reflectors: Array, x: Array) -> None:
+    """x ← (I − v vᴴ) x for each column v in turn, in panels that need little memory."""
+    for v in reflectors.T:
+        for first in range(0, x.shape[1], _PANEL):
+            panel = x[:, first : first + _PANEL]
+            panel -= np.outer(v, v.conj() @ panel)
 
 
 @dataclass(frozen=True, eq=False)

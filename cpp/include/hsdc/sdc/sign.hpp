@@ -11,11 +11,16 @@ namespace hsdc::sdc {
 
 inline constexpr double smallest_threshold = 8 * machine_epsilon;
 
+/// Where leading blocks are singular, as in a tree or a flat band, elimination at the pole σ has
+/// multipliers of 1 / σ, and a step errs by up to ε / σ². At this pole that is mere rounding.
+inline constexpr double safe_pole = 0.1;
+
 struct SignAccuracy {
   double iterates;          ///< truncation before the last step; it acts as a backward error in X₀
   double result;            ///< truncation in the last step
   double stop;              ///< ε of Algorithm 2: iterate until 1 − l ≤ ε
   bool least_ranks = true;  ///< If false, the last step skips a truncation that would gain little.
+  double least_pole = 0;    ///< of a step with one pole that eliminates
 };
 
 template <class S>
@@ -28,8 +33,8 @@ namespace detail {
 
 /// Elimination without pivoting can err by ε over the pole, as beside a large cluster. That must
 /// stay far below the gap l, or eigenvalues change sides. So a narrow gap is widened slowly.
-inline OddRational stable_step(double l) {
-  const double least_pole = std::min(1e3 * machine_epsilon / l, 0.1);
+inline OddRational stable_step(double l, double least_pole) {
+  least_pole = std::clamp(1e3 * machine_epsilon / l, least_pole, safe_pole);
   return dwh_function(std::max(l, 2 * std::pow(least_pole, 1.5)));
 }
 
@@ -83,7 +88,8 @@ Projector<S> negative_projector(Operator<S> x, double l, SignRule rule,
         rule == SignRule::zolotarev && l >= smallest_gap ? plan.poles(rank, missing) : 1;
     const OddRational best = poles > 1 ? zolotarev_function(l, poles) : dwh_function(l);
     const bool eliminates = rule != SignRule::cholesky && !x.band;
-    const OddRational f = poles == 1 && eliminates ? detail::stable_step(l) : best;
+    const OddRational f =
+        poles == 1 && eliminates ? detail::stable_step(l, accuracy.least_pole) : best;
     // Truncation must not move an eigenvalue far out of the interval that the next step expects.
     const double next = f(l);
     const double room = 1e-3 * std::min({l, next, 1 - next});

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "hsdc/banded/lu.hpp"
+#include "hsdc/hodlr/qr.hpp"
+#include "hsdc/hodlr/triangular.hpp"
 #include "hsdc/sdc/divide.hpp"
 #include "hsdc/sdc/tuning.hpp"
 
@@ -32,15 +34,13 @@ class Slice {
   Hermitian<S> projector(double tol) {
     const FlushSubnormals flush(true);
     // An error in an iterate turns the subspaces by that error over the iterate's gap.
-    double threshold = tol * std::cbrt(gap_) / detail::error_per_threshold;
-    for (const SignRule rule : {SignRule::zolotarev, SignRule::inverse}) {
-      threshold = std::max(threshold / 4, smallest_threshold);
-      Operator<S> fine =
-          negative_projector(x_, gap_ / 2, rule, {threshold, threshold, threshold, false}).matrix;
-      const double levels = std::ceil(std::log2(fine.as_chain(0).links.size())) + 1;
-      Hermitian<S> p = std::move(fine.as_hodlr(tol / 4 / levels));
-      if (defect(p) <= tol) return p;
+    const double threshold = tol * std::cbrt(gap_) / detail::error_per_threshold;
+    try {
+      if (auto p = attempt(SignRule::zolotarev, 0, threshold / 4, tol)) return std::move(*p);
+    } catch (const NumericalError&) {
+      checkpoint();
     }
+    if (auto p = attempt(SignRule::inverse, safe_pole, threshold / 16, tol)) return std::move(*p);
     throw NumericalError(message("the spectral projector did not reach tol at a relative gap of ",
                                  gap_, "; move the shift or loosen tol"));
   }
@@ -64,6 +64,19 @@ class Slice {
   static constexpr double smallest_band_gap = 2 * machine_epsilon;
   static constexpr double smallest_hodlr_gap = 1e-13;
   static constexpr double safe_gap = 1e-8;
+  static constexpr int power_steps = 8;
+
+  /// The projector, if it is within `tol`.
+  std::optional<Hermitian<S>> attempt(SignRule rule, double least_pole, double threshold,
+                                      double tol) {
+    threshold = std::max(threshold, smallest_threshold);
+    const SignAccuracy accuracy{threshold, threshold, threshold, false, least_pole};
+    Operator<S> fine = negative_projector(x_, gap_ / 2, rule, accuracy).matrix;
+    const double levels = std::ceil(std::log2(fine.as_chain(0).links.size())) + 1;
+    Hermitian<S> p = std::move(fine.as_hodlr(tol / 4 / levels));
+    if (defect(p) <= tol) return p;
+    return std::nullopt;
+  }
 
   /// The matrix has a norm of about 1. Makes it X, with the shift at 0 and ‖X‖ ≤ 1.
   void cut_at(double shift) {
@@ -86,32 +99,52 @@ class Slice {
   }
 
   double distance_to_spectrum() {
-    const auto distance = [&](const auto& factors) {
-      const auto solve = [&](const Matrix<S>& b) { return factors.solve(b); };
-      return 1 / ritz_range<S>(x_.size(), solve, 12, random_).magnitude();
-    };
     if (x_.band) {
       try {
-        return distance(BandLu<S>(*x_.band));
+        const BandLu<S> factors(*x_.band);
+        const auto solve = [&](const Matrix<S>& b) { return factors.solve(b); };
+        return 1 / ritz_range<S>(x_.size(), solve, 12, random_).magnitude();
       } catch (const NumericalError&) {
         return 0;
       }
     }
-    // The singular values of X − iσI are √(λ² + σ²), and it needs no pivoting across leaves.
-    const Chain<S>& chain = x_.as_chain(smallest_threshold);
-    for (const double sigma : {1e-6, 1e-8, 1e-10, 1e-12, 1e-14}) {
-      const Ldl<S, Pivots::shifted> factors = factor_shifted(chain, sigma);
-      const auto solve = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
-        return factors.solve(b.transpose()).transpose();
-      };
-      const auto solve_adjoint = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
-        if constexpr (is_complex<S>) return factors.solve(b.transpose(), 1).transpose();
-        return solve(b.conjugate()).conjugate();
-      };
-      const double least = 1 / estimate_norm<Complex>(x_.size(), solve, solve_adjoint, 8, random_);
-      if (least > 3 * sigma) return 0.8 * least;
+    // Elimination at σ can move an eigenvalue by ε / σ, so it serves only for the wider gaps.
+    constexpr double sigma = 1e-6;
+    try {
+      if (const double least = least_by_elimination(sigma); least > 3 * sigma) return 0.8 * least;
+    } catch (const NumericalError&) {
+      checkpoint();
     }
-    return 0;
+    try {
+      return least_by_reflections();
+    } catch (const NumericalError&) {
+      checkpoint();
+      return 0;
+    }
+  }
+
+  /// The least singular value of X − iσI, which is √(λ² + σ²). It needs no pivoting across links.
+  double least_by_elimination(double sigma) {
+    const Ldl<S, Pivots::shifted> factors = factor_shifted(x_.as_chain(smallest_threshold), sigma);
+    const auto solve = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
+      return factors.solve(b.transpose()).transpose();
+    };
+    const auto solve_adjoint = [&](const Matrix<Complex>& b) -> Matrix<Complex> {
+      if constexpr (is_complex<S>) return factors.solve(b.transpose(), 1).transpose();
+      return solve(b.conjugate()).conjugate();
+    };
+    return 1 / estimate_norm<Complex>(x_.size(), solve, solve_adjoint, power_steps, random_);
+  }
+
+  /// The least singular value of X = Q R, which is that of R. This is slower, and always stable.
+  double least_by_reflections() {
+    Operator<S> x = x_;
+    const Hodlr<S> r = qr(view(x.as_hodlr(smallest_threshold)), smallest_threshold).r;
+    const auto divide = [&](const Matrix<S>& b) { return solve(Triangle::upper, view(r), b); };
+    const auto divide_adjoint = [&](const Matrix<S>& b) {
+      return solve(Triangle::lower, view(r).adjoint(), b);
+    };
+    return 0.8 / estimate_norm<S>(x_.size(), divide, divide_adjoint, power_steps, random_);
   }
 
   /// max(‖P² − P‖, ‖X P − P X‖)

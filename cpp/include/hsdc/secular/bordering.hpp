@@ -63,6 +63,12 @@ class Bordering {
     return std::ranges::lower_bound(front.carried, id, std::greater{}) - front.carried.begin();
   }
 
+  /// A row of K is carried over the root of its size. With the eigenvector of λ it then has a
+  /// product of about √λ, which leaves half the range of the exponents to the sums.
+  double unit_of(Index id) const {
+    return id % 2 == 0 ? std::ldexp(1.0, std::ilogb(problem_.sizes(id / 2)) / 2) : 1;
+  }
+
   /// The children's carried rows, in their places among the node's. Of each, only the first
   /// `outer` rows are current.
   static Matrix<S> assemble(const Front& front, const std::vector<Part<S>>& parts) {
@@ -85,13 +91,14 @@ class Bordering {
     for (Index j = front.end() - front.own; j < front.end(); ++j) {
       checkpoint();
       Border<S> border{{}, {}, 0, 1, problem_.sizes(j), problem_.order[j]};
-      if (rows > 0 && front.carried[rows - 1] == 2 * j) border.k = whole.row(--rows);
+      if (rows > 0 && front.carried[rows - 1] == 2 * j)
+        border.k = whole.row(--rows, unit_of(2 * j));
       if (rows > 0 && front.carried[rows - 1] == 2 * j + 1) border.m = whole.row(--rows);
       problem_.for_column(j, [&](Index id, S value) {
         if (id / 2 == j) {
           (id % 2 == 0 ? border.stiffness : border.mass) = std::real(value);
         } else {
-          whole.carried(row_of(front, id), j - front.first) = value;
+          whole.carried(row_of(front, id), j - front.first) = value / unit_of(id);
         }
       });
       const Context context{{share_, front.smallest}, want_vectors_ || rows > 0, workspace_, step};
@@ -109,11 +116,13 @@ class Bordering {
     for (Index j = 0; j < n; ++j) {
       problem_.for_column(front.first + j, [&](Index id, S value) {
         const Index i = id / 2 - front.first;
-        if (i >= n) return outer.push_back({row_of(front, id), j, value});
+        if (i >= n) return outer.push_back({row_of(front, id), j, value / unit_of(id)});
         (id % 2 == 0 ? k : m)(j, i) = Eigen::numext::conj(value);
       });
     }
     mirror_upper(k);
+    const double unit = std::ldexp(1.0, n > 0 ? std::ilogb(front.largest) : 0);
+    k *= 1 / unit;
     if (problem_.is_pair()) {
       try {
         m = cholesky(std::move(m));
@@ -124,6 +133,7 @@ class Bordering {
       solve_triangular<S>(Side::right, Triangle::upper, operand(m), k);
     }
     auto [values, vectors] = eigh(std::move(k), want_vectors_ || front.outer > 0);
+    values *= unit;
     if (problem_.is_pair()) {
       if (values.cwiseAbs().maxCoeff() > even_spread * even_spread * front.smallest) return {};
       solve_triangular<S>(Side::left, Triangle::upper, operand(m), vectors);

@@ -17,10 +17,13 @@ struct Interlacing {
   Index size() const { return offsets.size(); }
   double origin(Index i) const { return i == small ? 0 : edges(i + Index{offsets(i) < 0}); }
   double root(Index i) const { return origin(i) + offsets(i); }
+  /// edgesⱼ − root i
+  double distance(Index j, Index i) const { return (edges(j) - origin(i)) - offsets(i); }
 };
 
 /// Cⱼᵢ = zⱼ scaleᵢ / (dⱼ − λᵢ), times λᵢ / dⱼ where dⱼ is stiff. In a border, the first row is the
-/// tip's, and is `scale` itself. Root i takes the place of pole i.
+/// tip's, and is `scale` itself. Root i takes the place of pole i. A border's poles, roots and z
+/// are in a unit of its own, on which C does not depend.
 struct Cauchy {
   std::vector<Position> positions{};
   Interlacing interlacing{};
@@ -33,6 +36,16 @@ struct Cauchy {
   Index bytes() const {
     return size() * Index{sizeof(Position)} + bytes_of(z) + bytes_of(scale) +
            bytes_of(interlacing.edges) + bytes_of(interlacing.offsets);
+  }
+
+  double entry(Index j, Index i) const {
+    if (bordered && j == 0) return scale(i);
+    const double pole = interlacing.edges(j);
+    const double distance = interlacing.distance(j, i);
+    if (std::abs(pole) <= stiff) return scale(i) * (z(j) / distance);
+    const double root = interlacing.root(i);  // Of the two ways, the other might overflow.
+    return scale(i) * (std::abs(root) > 2 * std::abs(pole) ? z(j) / pole * (root / distance)
+                                                           : z(j) / distance * (root / pole));
   }
 
   /// x ← x C, or x ← x Cᵀ

@@ -43,7 +43,9 @@ class Deflation {
 
   /// z couples each of the `count` poles to a diagonal entry of size `partner`.
   Deflation(Index count, const Tolerance& tolerance, double partner, double stiff = infinity)
-      : tolerance_(tolerance), small_(std::pow(tolerance.each(count), 2) * partner), stiff_(stiff) {
+      : tolerance_(tolerance),
+        weight_(1 / (tolerance.each(count) * std::sqrt(partner))),
+        stiff_(stiff) {
     active.reserve(count + 1);
     z.reserve(count);
     deflated.reserve(count);
@@ -51,7 +53,8 @@ class Deflation {
 
   /// Returns whether the entry counts.
   bool add(Pole pole, double entry) {
-    if (entry * entry <= small_ * tolerance_.size(pole.value)) {
+    if (const double weighted = weight_ * entry;
+        weighted * weighted <= tolerance_.size(pole.value)) {
       deflated.push_back(pole);
       return false;
     }
@@ -69,8 +72,12 @@ class Deflation {
   bool rotate(Pole pole, double entry) {
     Pole last = active.back();
     const double gap = pole.value - last.value;
-    const double square = z.back() * z.back() + entry * entry;
-    const double coupling = std::abs(gap * z.back() * entry);
+    // The entries are taken over the larger one, since their squares may be out of range.
+    const double larger = std::max(std::abs(z.back()), std::abs(entry));
+    const double smaller = std::min(std::abs(z.back()), std::abs(entry));
+    const double inverse = 1 / larger;
+    const double square = 1 + std::pow(smaller * inverse, 2);
+    const double coupling = gap * inverse * smaller;
     const double unit = square * std::min(tolerance_.size(last.value), tolerance_.size(pole.value));
     if (coupling > std::max(tolerance_.share, machine_epsilon) * unit) return false;
     const double dropped = coupling / unit;
@@ -78,7 +85,7 @@ class Deflation {
     if (dropped > machine_epsilon && chain_ > tolerance_.share * tolerance_.share) return false;
     if (side(last.value) != side(pole.value)) return false;
 
-    const double norm = std::sqrt(square);
+    const double norm = larger * std::sqrt(square);
     const double c = entry / norm;
     const double s = z.back() / norm;
     rotations.push_back({last.position, pole.position, c, s});
@@ -96,7 +103,7 @@ class Deflation {
   }
 
   Tolerance tolerance_;
-  double small_;
+  double weight_;  ///< An entry is weighted before it is squared, which keeps it in range.
   double stiff_;
   double chain_ = 0;  ///< What a chain of rotations drops adds up in squares.
 };

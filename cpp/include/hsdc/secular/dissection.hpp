@@ -4,8 +4,9 @@
 #include <cmath>
 
 #include "hsdc/dense/routines.hpp"
-#include "hsdc/secular/kernels.hpp"
+#include "hsdc/secular/cauchy.hpp"
 #include "hsdc/secular/separators.hpp"
+#include "hsdc/sparse/scaling.hpp"
 
 namespace hsdc::secular {
 
@@ -19,6 +20,10 @@ inline constexpr Index smallest_leaf = 16;
 
 /// LAPACK's errors go with the largest row, so it gets only rows within this factor of each other.
 inline constexpr double even_spread = 64;
+
+/// The most decades by which rows may differ in size. Beyond them, the eigenvalues and their
+/// distances from poles do not fit into float64 together.
+inline constexpr int widest_spread = 500;
 
 /// What a solve takes if nothing deflates.
 struct Workload {
@@ -52,7 +57,7 @@ struct Front {
   /// + 1. They descend, so that its own come last, and `outer` of them are its ancestors'.
   Indices carried{};
   Index outer = 0;
-  double smallest = 0;  ///< of the rows' sizes
+  double smallest = infinity;  ///< of the rows' sizes
   double largest = 0;
   bool dense = false;  ///< whether LAPACK is to be tried
   Index path = 0;      ///< the most borders on a path down from here
@@ -70,7 +75,7 @@ class Dissection {
   std::vector<Position> places;  ///< the inverse of `order`
   RealVector scales;             ///< of the original rows
   int exponent = 0;              ///< The eigenvalues are 2^exponent times those of k and m.
-  RealVector sizes;              ///< of the rows of k
+  RealVector sizes;              ///< of the rows of k; one of zeros counts as the smallest
   Front root;
 
   /// Reads the lower triangles. `b` may be null. A `leaf_size` of 0 follows the separators.
@@ -86,8 +91,9 @@ class Dissection {
     require(length(order) == n, "the tree has ", order.size(), " rows, and the matrix ", n);
     k = permuted(a);
     if (b != nullptr) m = permuted(*b);
-    scale();
+    balance();
     measure_rows();
+    centre();
     analyse(root);
   }
 
@@ -105,8 +111,6 @@ class Dissection {
  private:
   using Entry = Sparse<S>::InnerIterator;
   static constexpr int deepest = 128;
-  /// Against the largest entry. Products of smaller sizes would underflow in the secular sums.
-  static constexpr double least_size = 1e-50;
 
   Front place(const SeparatorTree& tree, int depth) {
     require(depth <= deepest, "the tree is more than ", deepest, " levels deep");
@@ -136,10 +140,6 @@ class Dissection {
     return lower;
   }
 
-  static double magnitude(S value) {
-    return std::max(std::abs(std::real(value)), std::abs(std::imag(value)));
-  }
-
   /// The columns are not sorted.
   static RealVector diagonal(const Sparse<S>& a) {
     RealVector values = RealVector::Zero(a.cols());
@@ -156,7 +156,15 @@ class Dissection {
     }
   }
 
-  void scale() {
+  /// a ← 2^by(entry) a
+  template <class Power>
+  static void shift(Sparse<S>& a, const Power& by) {
+    for_entries(a, [&](Entry& e) { e.valueRef() = sparse::times_power_of_two(e.value(), by(e)); });
+  }
+
+  /// Takes the diagonal of m near 1. The entries of k keep their unit if the largest is then above
+  /// 1 and finite, so that none which matters underflows.
+  void balance() {
     std::vector<int> powers(k.cols());
     const RealVector masses = diagonal(m);
     scales.resize(masses.size());
@@ -165,40 +173,48 @@ class Dissection {
         throw NotDefiniteError(message("b is not positive definite: row ", order[j],
                                        " has a diagonal entry of ", masses(j)));
       }
-      powers[j] = -static_cast<int>(std::ceil(std::logb(masses(j)) / 2));
+      powers[j] = sparse::mass_power(masses(j));
       scales(order[j]) = std::ldexp(1.0, powers[j]);
     }
     const auto power = [&](const Entry& e) { return powers[e.row()] + powers[e.col()]; };
-    const auto shift = [](Entry& e, int by) {
-      auto* parts = reinterpret_cast<double*>(&e.valueRef());
-      for (int i = 0; i < (is_complex<S> ? 2 : 1); ++i) parts[i] = std::ldexp(parts[i], by);
-    };
-    exponent = k.nonZeros() > 0 ? INT_MIN : 0;
+    int top = k.nonZeros() > 0 ? INT_MIN : 0;
     for_entries(k, [&](const Entry& e) {
-      exponent = std::max(exponent, std::ilogb(magnitude(e.value())) + 1 + power(e));
+      top = std::max(top, std::ilogb(sparse::magnitude(e.value())) + 1 + power(e));
     });
-    for_entries(k, [&](Entry& e) { shift(e, power(e) - exponent); });
-    for_entries(m, [&](Entry& e) { shift(e, power(e)); });
+    exponent = top - std::clamp(top, 0, std::numeric_limits<double>::max_exponent);
+    if (is_pair() || exponent != 0) shift(k, [&](const Entry& e) { return power(e) - exponent; });
+    shift(m, power);
   }
 
-  /// A row's size is its diagonal entry, or what a neighbour would add to it on being eliminated.
-  /// A row of zeros has no size.
+  /// No size is below the least normal number, since no eigenvalue has its digits there.
   void measure_rows() {
     const RealVector own = diagonal(k).cwiseAbs();
     sizes = own;
     for_entries(k, [&](const Entry& e) {
-      const double entry = magnitude(e.value());
+      const double entry = sparse::magnitude(e.value());
       if (entry == 0) return;
       for (const auto& [i, j] : {std::pair{e.row(), e.col()}, {e.col(), e.row()}}) {
-        sizes(i) = std::max({sizes(i), entry * entry / std::max(entry, own(j)), least_size});
+        sizes(i) = std::max(
+            {sizes(i), sparse::size_from(entry, own(j)), std::numeric_limits<double>::min()});
       }
     });
+    double smallest = infinity;
+    for (const double size : sizes) smallest = size > 0 ? std::min(smallest, size) : smallest;
+    sizes = sizes.cwiseMax(smallest < infinity ? smallest : 1);
+  }
+
+  /// Puts the smallest and the largest row equally far from 1.
+  void centre() {
+    if (sizes.size() == 0) return;
+    const int middle = (std::ilogb(sizes.minCoeff()) + std::ilogb(sizes.maxCoeff())) / 2;
+    exponent += middle;
+    shift(k, [&](const Entry&) { return -middle; });
+    sizes *= std::ldexp(1.0, -middle);
   }
 
   void analyse(Front& front) const {
     const Index own_first = front.end() - front.own;
     Indices& ids = front.carried;
-    front.smallest = 1;
     for (Front& child : front.children) {
       analyse(child);
       if (child.outer > 0 && child.carried[child.outer - 1] / 2 < own_first) {
@@ -215,7 +231,7 @@ class Dissection {
       for_column(j, [&](Index id, S /*value*/) {
         if (id / 2 > j) ids.push_back(id);
       });
-      if (sizes(j) > 0) front.smallest = std::min(front.smallest, sizes(j));
+      front.smallest = std::min(front.smallest, sizes(j));
       front.largest = std::max(front.largest, sizes(j));
     }
     std::ranges::sort(ids, std::greater{});

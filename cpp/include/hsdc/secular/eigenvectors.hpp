@@ -35,7 +35,7 @@ struct MergeTree {
 
   /// x ← x Q
   void apply(const Rows<S>& x, Workspace& workspace) const {
-    if (as_matrix(x).isZero(0)) return;
+    if (is_zero(x)) return;
     if (is_dense()) as_matrix(x) = product(as_matrix(x), dense);
     for_children(x.height,
                  [&](const MergeTree& child) { child.apply(x.from(child.first), workspace); });
@@ -44,7 +44,7 @@ struct MergeTree {
 
   /// x ← x Qᴴ
   void apply_adjoint(const Rows<S>& x, Workspace& workspace) const {
-    if (as_matrix(x).isZero(0)) return;
+    if (is_zero(x)) return;
     for (auto update = updates.rbegin(); update != updates.rend(); ++update) {
       update->apply_adjoint(x, workspace);
     }
@@ -83,6 +83,9 @@ struct MergeTree {
   auto as_matrix(const Rows<S>& x) const {
     return Eigen::Map<Matrix<S>, 0, Eigen::OuterStride<>>(x.data, x.height, size, x.stride);
   }
+
+  /// Eigen's `isZero` squares complex entries, and so would miss those below 1e-154.
+  bool is_zero(const Rows<S>& x) const { return (as_matrix(x).array() == S{0}).all(); }
 
   template <class Body>
   void for_children(Index height, const Body& body) const {

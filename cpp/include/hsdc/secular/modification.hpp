@@ -19,30 +19,40 @@ struct Context {
 
 namespace detail {
 
+struct Solved {
+  Cauchy cauchy{};
+  double unit = 1;  ///< of its poles, roots and z
+};
+
 /// Solves the equation of the active poles, and leaves all eigenvalues in `poles`.
-Cauchy solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
+Solved solve_active(Deflation& deflation, const std::optional<Pole>& tip, double stiff,
                     Poles& poles, const Context& context);
 
 /// Gives a pole and its entry of z to the deflation; a complex entry leaves its phase behind.
 template <class S>
 void offer(Deflation& deflation, const Pole& pole, S entry, Update<S>& update) {
   if constexpr (is_complex<S>) {
-    const double size = std::sqrt(entry.real() * entry.real() + entry.imag() * entry.imag());
+    const double square = entry.real() * entry.real() + entry.imag() * entry.imag();
+    const bool is_safe = square > 0x1p-900 && square < infinity;  // `abs` is many times slower.
+    const double size = is_safe || entry == S{0} ? std::sqrt(square) : std::abs(entry);
     if (deflation.add(pole, size)) update.phases.add(pole.position, entry / size);
   } else {
     deflation.add(pole, entry);
   }
 }
 
+/// Returns the unit of the update's Cauchy matrix.
 template <class S>
-void finish(Update<S>& update, Deflation& deflation, const std::optional<Pole>& tip, double stiff,
-            Poles& poles, const Context& context) {
-  update.cauchy = solve_active(deflation, tip, stiff, poles, context);
+double finish(Update<S>& update, Deflation& deflation, const std::optional<Pole>& tip, double stiff,
+              Poles& poles, const Context& context) {
+  Solved solved = solve_active(deflation, tip, stiff, poles, context);
+  update.cauchy = std::move(solved.cauchy);
   update.rotations.assign(deflation.rotations.begin(), deflation.rotations.end());
   for (Entries<S>* entries : {&update.coupling, &update.phases}) {
     entries->positions.shrink_to_fit();
     entries->values.shrink_to_fit();
   }
+  return solved.unit;
 }
 
 }  // namespace detail
@@ -52,9 +62,10 @@ template <class S>
 struct CarriedRow {
   const S* data = nullptr;
   Index stride = 0;
+  double unit = 1;  ///< of the stored numbers
 
   S operator()(Position j) const {
-    return data == nullptr ? S{0} : Eigen::numext::conj(data[j * stride]);
+    return data == nullptr ? S{0} : unit * Eigen::numext::conj(data[j * stride]);
   }
 };
 
@@ -116,14 +127,15 @@ Update<S> eliminate(const Poles& poles, const Border<S>& border, double pivot, d
 
 /// A stiff pole's entry of z is divided by it, so Löwner's formula must not have moved the entry by
 /// more than the pole's rounding error. Returns the size of the largest pole where it has, or 0.
-inline double unsettled_pole(const Cauchy& c, const std::vector<double>& given) {
+inline double unsettled_pole(const Cauchy& c, double unit, const std::vector<double>& given,
+                             double tip_scale) {
   double largest = 0;
   for (Index j = 1; j < c.z.size() && c.stiff < infinity; ++j) {
     const double pole = std::abs(c.interlacing.edges(j));
-    const double entry = std::abs(given[j - 1]);
+    const double entry = std::abs(given[j - 1]) / unit;
     if (pole > c.stiff &&
-        std::abs(std::abs(c.z(j)) - entry) > 128 * machine_epsilon * (pole + entry)) {
-      largest = std::max(largest, pole);
+        std::abs(std::abs(c.z(j)) - entry) > 128 * machine_epsilon * (pole * tip_scale + entry)) {
+      largest = std::max(largest, unit * pole);
     }
   }
   return largest;
@@ -143,7 +155,7 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
     const double value = std::abs(pole.value);
     pivot -= square;
     energy += square * value;
-    if (value > soft && std::norm(border.k(pole.position)) > value * value) soft = value;
+    if (value > soft && std::norm(border.k(pole.position) / value) > 1) soft = value;
   }
   pivot += border.mass;
   if (!(pivot > machine_epsilon * border.mass)) {
@@ -158,8 +170,8 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
     Deflation deflation(tip, context.tolerance, size, stiff);
     double corner = 0;
     Update<S> update = detail::eliminate(poles, border, pivot, stiff, deflation, corner);
-    detail::finish(update, deflation, Pole{corner, tip}, stiff, poles, context);
-    soft = 2 * detail::unsettled_pole(update.cauchy, deflation.z);
+    const double unit = detail::finish(update, deflation, Pole{corner, tip}, stiff, poles, context);
+    soft = 2 * detail::unsettled_pole(update.cauchy, unit, deflation.z, update.tip_scale);
     if (soft == 0) return update;
     poles = before;
     context.step.deflated -= length(deflation.deflated);

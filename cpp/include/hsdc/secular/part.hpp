@@ -62,7 +62,9 @@ struct Part {
     if (keep_vectors) tree.updates.push_back(std::move(update));
   }
 
-  CarriedRow<S> row(Index i) const { return {&carried(i, 0), carried.rows()}; }
+  CarriedRow<S> row(Index i, double unit = 1) const {
+    return {&carried(i, 0), carried.rows(), unit};
+  }
 };
 
 }  // namespace detail

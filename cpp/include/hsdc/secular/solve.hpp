@@ -29,6 +29,14 @@ inline void check_tol(const Settings& settings) {
           settings.tol);
 }
 
+inline void check_spread(const Front& root) {
+  const double decades = std::log10(root.largest) - std::log10(root.smallest);
+  if (decades <= widest_spread) return;
+  throw NumericalError(message("the rows differ in size by ", std::ceil(decades),
+                               " decades, and the secular engine can resolve ", widest_spread,
+                               "; method='lapack' is accurate relative to the largest"));
+}
+
 template <class S>
 Solution<S> conclude(Part<S> whole, const Settings& settings, int exponent) {
   const Index n = length(whole.poles);
@@ -83,6 +91,7 @@ Dissection<S> dissect(const Band<S>& a, const Given<Band<S>>* b, Index leaf_size
 template <class S>
 Solution<S> solve(const Dissection<S>& problem, const Settings& settings = {}) {
   detail::check_tol(settings);
+  detail::check_spread(problem.root);
   detail::Part<S> whole = [&] {
     const FlushSubnormals flush(true);
     return detail::Bordering<S>(problem, settings).solve(problem.root, 0, 1);

@@ -11,7 +11,7 @@ import numpy as np
 
 from hsdc._base.arrays import EPS, Array
 from hsdc._base.progress import part_of
-from hsdc._core import NumericalError
+from hsdc._core import NumericalError, even_spread
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.pencil.hierarchical import HierarchicalPencil
 from hsdc._engines.pencil.scaled import Scaled
@@ -19,11 +19,13 @@ from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
 from hsdc._engines.request import Request
 from hsdc._matrices.definite import dense_inverse_norm
-from hsdc._matrices.grading import spread
 from hsdc._matrices.pair import Pair
 from hsdc._matrices.protocol import Matrix
 from hsdc._results.factors import BlockDiagonal, Coordinates
 from hsdc._results.info import COLUMNS
+
+#: Beyond this spread of the rows' sizes, right low eigenvalues are worth any time.
+STEEP = 1e5
 
 #: Below 2 to this power, float64 has fewer than two bits left.
 _SMALLEST_EXPONENT = np.finfo(float).minexp - np.finfo(float).nmant + 2
@@ -64,10 +66,19 @@ class Pencil:
 
     @cached_property
     def spread(self) -> float:
-        """Above 1, errors that go with the norm may hide the low eigenvalues."""
+        """The largest row's size over the smallest, or 1 if they are even.
+
+        Above 1, errors that go with the norm may hide the low eigenvalues.
+        """
         if not self.matrix.has_entries:
             return 1
-        return spread(self.pair.balanced()[1].a if self.pair else self.a)
+        a = self.pair.balanced()[1].a if self.pair else self.a
+        if np.abs(a.diagonal()).min(initial=np.inf) >= a.magnitude / even_spread:
+            return 1
+        scaled = self.scaled if self.pair is None or self.pair.type == 1 else StoredPencil(a, None)
+        sizes = scaled.sizes / scaled.masses
+        ratio = float(sizes.max()) / float(sizes.min())
+        return ratio if ratio > even_spread else 1
 
     @cached_property
     def conditioning_error(self) -> float:

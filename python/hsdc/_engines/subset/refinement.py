@@ -102,11 +102,16 @@ def remove(pencil: Scaled, x: Array, known: Array) -> None:
 
 
 def rayleigh_ritz(pencil: Scaled, x: Array) -> Array:
-    """The best orthonormal vectors in the span of nearly orthonormal `x`.
+    return ritz_vectors(pencil, x)[0]
+
+
+def ritz_vectors(pencil: Scaled, x: Array) -> tuple[Array, Array]:
+    """The best orthonormal vectors X C in the span of nearly orthonormal `x`; and C.
 
     A dense eigensolver would add errors that go with the largest eigenvalue. So it gets only the
     groups that are really mixed. The rest is parted to first order, from the residuals.
     """
+    whole = np.eye(x.shape[1])
     for _ in range(3):
         kx, mx = pencil.stiffness(exactly=True)(x), pencil.weighed(x, exactly=True)
         values, gram = dots(x, kx) / dots(x, mx), inner(x, mx)
@@ -126,10 +131,10 @@ def rayleigh_ritz(pencil: Scaled, x: Array) -> Array:
             change[members, members] = 1
             change[:, members] = change[:, members] @ rotation
             is_graded |= np.ptp(own) > 1e3 * abs(centre)
-        x = combined(x, change)
+        x, whole = combined(x, change), whole @ change
         if not is_graded:
             break
-    return x
+    return x, whole
 
 
 def parted(pencil: Scaled, pairs: Pairs) -> Pairs:

@@ -1,0 +1,79 @@
+"""Changing a few eigenpairs of a spectrum, so that its Q stays orthonormal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hsdc._base.arrays import EPS, Array, safe_norm, times_power_of_two
+from hsdc._engines.outcome import Spectrum
+from hsdc._engines.pencil.scaled import Scaled
+from hsdc._engines.pencil.stored import StoredPencil
+from hsdc._engines.subset.refinement import ritz_vectors
+from hsdc._results.eigenvectors import Eigenvectors
+from hsdc._results.factors import DenseFactors, Mended, reflect
+
+
+def _q(spectrum: Spectrum, columns: Array) -> Eigenvectors:
+    assert spectrum.factors is not None
+    return Eigenvectors(spectrum.factors, columns, spectrum.coordinates)
+
+
+def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
+    """These columns of Q, in the pencil's working units."""
+    assert isinstance(pencil, StoredPencil)
+    x = _q(spectrum, columns)._columns_at(np.arange(len(columns)))
+    return np.asfortranarray(x / pencil.core.scales[:, None])
+
+
+def rotated(spectrum: Spectrum, columns: Array, x: Array, pencil: Scaled) -> tuple[Spectrum, Array]:
+    """After Rayleigh–Ritz on the `vectors` x of these columns; and the new x, ascending."""
+    x, rotation = ritz_vectors(pencil, x)
+    found = pencil.residuals(x).values
+    order = np.argsort(found, kind="stable")
+    values = spectrum.values.copy()
+    values[columns] = times_power_of_two(found[order], pencil.exponent) + 0.0
+    assert spectrum.factors is not None
+    factors = replace(Mended.of(spectrum.factors), columns=columns, rotation=rotation[:, order])
+    return replace(spectrum, values=values, factors=factors), x[:, order]
+
+
+def replaced(spectrum: Spectrum, found: Spectrum, indices: range) -> Spectrum:
+    """With the pairs of these indices taken from `found`. Q must have all its columns, or none."""
+    order = np.argsort(spectrum.values, kind="stable")
+    columns, new, values = order[indices], found.values[indices], spectrum.values.copy()
+    values[columns] = new
+    # An inexact neighbour must not take the place of a new value.
+    below, above = order[: indices.start], order[indices.stop :]
+    values[below] = np.minimum(values[below], new[0] - EPS * abs(new[0]))
+    values[above] = np.maximum(values[above], new[-1] + EPS * abs(new[-1]))
+    factors = spectrum.factors
+    if factors is not None:
+        # A reflector adds rounding errors to the later vectors, so large values come last.
+        rank = np.argsort(np.abs(new), kind="stable")
+        inverse = _q(spectrum, np.arange(len(values)))._dual().H
+        targets = inverse @ _q(found, indices.start + rank).toarray()
+        factors = replace(Mended.of(factors), reflectors=_reflectors(targets, columns[rank]))
+    steps = np.vstack([spectrum.steps, found.steps])
+    return replace(spectrum, values=values, factors=factors, steps=steps)
+
+
+def _reflectors(targets: Array, rows: Array) -> Array:
+    """Householder's QR. Column ``rows[j]`` of their product is target j, up to its phase."""
+    v = np.array(targets, order="F")
+    for j, row in enumerate(rows):
+        v[rows[:j], j] = 0
+        v[row, j] += safe_norm(v[:, j]) * (np.sign(v[row, j]) or 1)
+        v[:, j] *= 2**0.5 / safe_norm(v[:, j])
+        reflect(v[:, j : j + 1], v[:, j + 1 :])
+    return v
+
+
+def merged(spectrum: Spectrum) -> Spectrum:
+    """Dense vectors take the changes in, in place, and so stay one array."""
+    factors = spectrum.factors
+    if not (isinstance(factors, Mended) and isinstance(dense := factors.inner, DenseFactors)):
+        return spectrum
+    factors.mend(dense.vectors, dense.first)
+    return replace(spectrum, factors=dense)

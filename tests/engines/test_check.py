@@ -1,0 +1,142 @@
+"""The check after every engine: it finds spoiled results, and repairs or reports them."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
+from support import assert_close, assert_recursed, each_dtype
+
+import hsdc
+from bench.exact import Counter, by_jacobi
+from bench.models import cantilever, tridiagonal, with_diagonal
+from hsdc._engines import lapack, secular, subset
+
+pytestmark = pytest.mark.filterwarnings("error::scipy.linalg.LinAlgWarning")
+
+N = 60
+K = with_diagonal(tridiagonal(N, 2.1, -1), 20, 1e20)
+M = tridiagonal(N, 4, 1)
+LEAVES = {"options": hsdc.SecularOptions(leaf_size=8)}
+each_output = pytest.mark.parametrize("eigvals_only", [False, True])
+
+
+def values_of(result):
+    return result if isinstance(result, np.ndarray) else result.eigenvalues
+
+
+def wrong_value(spectrum):
+    values = spectrum.values.copy()
+    values[np.argsort(values)[2]] *= 1 + 1e-6
+    return replace(spectrum, values=values)
+
+
+def spoil(monkeypatch, engine, change=wrong_value):
+    solve = engine.solve
+    monkeypatch.setattr(engine, "solve", lambda *arguments: change(solve(*arguments)))
+
+
+def break_repairs(monkeypatch):
+    def fail(*_):
+        raise hsdc.NumericalError("no repair")
+
+    monkeypatch.setattr(subset, "solve", fail)
+
+
+def assert_consistent(result, k, m):
+    w, q = result.eigenvalues, result.eigenvectors.toarray()
+    assert_close(q.conj().T @ (m @ q), np.eye(len(w)), 1e-12)
+    assert max(result.errors(k, m)) <= 1e-12
+    assert_close(result.eigenvectors @ np.eye(len(w))[:, :20], q[:, :20], 1e-12)
+    assert_close(result.eigenvectors.H @ (m @ q[:, :20]), np.eye(len(w))[:, :20], 1e-12)
+
+
+@each_output
+def test_a_wrong_value_is_repaired(monkeypatch, eigvals_only):
+    spoil(monkeypatch, secular)
+    w = values_of(hsdc.eigh(K, M, eigvals_only=eigvals_only, **LEAVES))
+    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12)
+
+
+@each_output
+@each_dtype
+def test_a_merely_normwise_result_gets_its_low_end(monkeypatch, dtype, eigvals_only):
+    phases = sp.diags_array(np.exp(1j * np.arange(N)) if dtype is complex else np.ones(N))
+    k = phases @ with_diagonal(K, 20, 1e13) @ phases.conj()
+    k, m = (k + k.conj().T) / 2, M
+    right = by_jacobi(k, m)[:8]
+    assert hsdc.eigh(k, m, method="lapack").eigenvalues[:8] != pytest.approx(right, rel=1e-7)
+    monkeypatch.setattr(secular, "solve", lapack.solve)
+    result = hsdc.eigh(k, m, eigvals_only=eigvals_only, method="secular")
+    assert values_of(result)[:8] == pytest.approx(right, rel=1e-9)
+    if not eigvals_only:
+        assert_consistent(result, k, m)
+
+
+def test_what_cannot_be_repaired_warns_with_its_error_or_raises(monkeypatch):
+    spoil(monkeypatch, secular)
+    break_repairs(monkeypatch)
+    with pytest.warns(LinAlgWarning, match=r"relative error of 1\.0e-0[56]") as caught:
+        hsdc.eigh(K, M, eigvals_only=True, **LEAVES)
+    assert caught[0].filename == __file__
+    with pytest.raises(hsdc.NumericalError, match="misses tol"):
+        hsdc.eigh(K, M, eigvals_only=True, tol=1e-10, **LEAVES)
+
+
+def test_wrong_vectors_that_cannot_be_repaired_warn(monkeypatch):
+    monkeypatch.setattr(secular, "solve", lapack.solve)
+    break_repairs(monkeypatch)
+    with pytest.warns(LinAlgWarning, match="nearest to zero may have a relative error"):
+        hsdc.eigh(K, M, method="secular")
+
+
+@each_output
+def test_a_right_result_needs_no_repair(monkeypatch, eigvals_only):
+    break_repairs(monkeypatch)
+    w = values_of(hsdc.eigh(K, M, eigvals_only=eigvals_only, **LEAVES))
+    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12)
+
+
+def last_value(spectrum):
+    values = spectrum.values.copy()
+    values[19] *= 1 + 1e-6
+    return replace(spectrum, values=values)
+
+
+def stiff_row(spectrum):
+    """Too little for the norm-wise bound to see."""
+    spectrum.factors.vectors[20, 19] += 1e-15
+    return spectrum
+
+
+@each_output
+@pytest.mark.parametrize("change", [last_value, stiff_row])
+def test_every_pair_of_a_subset_is_measured(monkeypatch, change, eigvals_only):
+    spoil(monkeypatch, subset, change)
+    request = {"subset_by_index": (0, 19), "eigvals_only": eigvals_only}
+    with pytest.warns(LinAlgWarning, match="scaled residual of"):
+        hsdc.eigh(K, M, **request)
+    with pytest.raises(hsdc.NumericalError, match=r"scaled residual of .* misses tol"):
+        hsdc.eigh(K, M, tol=1e-10, **request)
+
+
+@each_output
+@pytest.mark.parametrize("count", [60, 480])
+def test_the_low_modes_of_a_cantilever_have_nine_digits(count, eigvals_only):
+    k, m, _ = cantilever(count)
+    w, counter = values_of(hsdc.eigh(k, m, eigvals_only=eigvals_only)), Counter(k, m)
+    assert all(counter.encloses(i, w[i], 1e-9) for i in range(4))
+
+
+def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):
+    k, m, _ = cantilever(200)
+    result = hsdc.eigh(k, m, **LEAVES)
+    assert_recursed(result, "secular")
+    assert Counter(k, m).encloses(0, result.eigenvalues[0], 1e-9)
+    assert_consistent(result, k, m)
+    hsdc.save(tmp_path / "beam.npz", result)
+    for copy in hsdc.load(tmp_path / "beam.npz"), pickle.loads(pickle.dumps(result)):
+        assert np.array_equal(copy.eigenvalues, result.eigenvalues)
+        assert np.array_equal(copy.eigenvectors.toarray(), result.eigenvectors.toarray())
