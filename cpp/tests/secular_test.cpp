@@ -86,6 +86,39 @@ const Test secular_pairs("the secular engine solves a pair, with a penalty row t
   check_throws<NumericalError>([] { secular::solve(toeplitz(n, 1), toeplitz(n, 1).shifted(9)); });
 });
 
+const Test secular_range("every eigenvalue of a pair that spans 415 decades has its digits", [] {
+  constexpr Index n = 24;
+  const Band<S> even = toeplitz(n, 2).shifted(-12);
+  const Band<S> m = toeplitz(n, 1).shifted(-8);
+  for (const Index stride : {1, 7}) {
+    Indices rising(n);
+    RealVector scales(n);
+    for (Index i = 0; i < n; ++i) {
+      rising[i] = stride * i % n;
+      scales(rising[i]) = std::ldexp(1.0, 30 * static_cast<int>(i - n / 2));
+    }
+    Dense bands = even.bands();
+    for (Index j = 0; j < n; ++j) {
+      for (Index d = 0; d < 3 && j + d < n; ++d) bands(d, j) *= scales(j) * scales(j + d);
+    }
+    // So far apart, an eigenvalue is a pivot of K from the stiff end over one of M from the other.
+    const Indices falling(rising.rbegin(), rising.rend());
+    const Dense stiffness = cholesky(Dense(dense_of(even)(falling, falling)));
+    const Dense mass = cholesky(Dense(dense_of(m)(rising, rising)));
+    for (const secular::Kernels& kernels : secular::available_kernels()) {
+      const auto solution =
+          secular::solve(Band<S>(bands), m, {.leaf_size = 4, .kernels = &kernels});
+      for (Index i = 0; i < n; ++i) {
+        const S root = scales(rising[i]) * stiffness(n - 1 - i, n - 1 - i) / mass(i, i);
+        check_below(std::abs(solution.values(i) / std::norm(root) - 1), 1e-13);
+      }
+      Dense q = Dense::Zero(n, n);
+      solution.vectors.form(q);
+      check_close(product(adjoint(q), m.times(q)), eye(n), 1e-13);
+    }
+  }
+});
+
 const Test secular_trees("a caller's own tree is used, and a wrong one refused", [] {
   // Three chains of three rows each hang from row 0.
   Dense a = Dense::Identity(10, 10);

@@ -45,5 +45,17 @@ const Test slices("a slice gives the dense projector and count", [] {
   }
 });
 
+const Test tree_slices("a tree is cut beside its many zero eigenvalues", [] {
+  constexpr Index n = 85;
+  Dense a = Dense::Zero(n, n);
+  for (Index child = 1; child < n; ++child) a((child - 1) / 4, child) = 1;
+  mirror_upper(a);
+  const Hodlr<S> h = from_dense(operand(a), Partition::balanced(n, n, 16), 1e-16);
+  for (const double shift : {1e-3, -1e-5}) {
+    check_close(dense_of(sdc::Slice<S>(view(h), shift).projector(1e-10)),
+                function_of(a, [&](double x) { return x < shift ? 1 : 0; }), 1e-10);
+  }
+});
+
 }  // namespace
 }  // namespace hsdc::test

@@ -76,8 +76,6 @@ class Driver:
             pairs = pairs[start - first :][: len(kept)]
             vectors, error = self._checked(pairs)
         steps = self._record.table(self._scaled.exponent)
-        if not self.request.want_vectors:
-            return Spectrum(values, None, steps, tol=error)
         vectors, coordinates = self._scaled.exported(vectors)
         return Spectrum(values, DenseFactors(vectors, start), steps, coordinates, error)
 
