@@ -9,10 +9,10 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._base.blas import claim_buffers
-from hsdc._engines import choice, subset
-from hsdc._engines.outcome import Spectrum
+from hsdc._engines import check, choice, subset
+from hsdc._engines.outcome import Solved, Spectrum
 from hsdc._engines.pencil import Pencil, check_tol
-from hsdc._engines.request import Request
+from hsdc._engines.request import Request, Subset
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.used_rows import UsedRows
 
@@ -49,8 +49,13 @@ def count_between(a: Matrix, b: Matrix | None, lower: float, upper: float) -> in
 
 def _solve(pencil: Pencil, request: Request) -> Answer:
     if spectrum := subset.solve_by_products(pencil, request):
+        check.checked(Solved("subset", spectrum), pencil, request)
         return _of_subset_engine(spectrum, request)
-    if spectrum := subset.solve_if_buckling(pencil, request):
+    if swapped := subset.swapped_if_buckling(pencil, request):
+        spectrum = subset.solve_buckling(swapped, request)
+        inverse = np.where(np.isfinite(spectrum.values), 1 / spectrum.values, np.inf)
+        found = replace(request, subset=Subset(0, int(np.isfinite(inverse).sum())))
+        check.checked(Solved("subset", replace(spectrum, values=inverse)), swapped, found)
         return _of_subset_engine(spectrum, request)
     request = subset.settled(pencil, request)
     method, spectrum = choice.solve(pencil, request)

@@ -108,8 +108,8 @@ def solve_by_products(pencil: Pencil, request: Request) -> Spectrum | None:
     return spectrum
 
 
-def solve_if_buckling(pencil: Pencil, request: Request) -> Spectrum | None:
-    """By value or near a value, for an indefinite B and a definite A."""
+def swapped_if_buckling(pencil: Pencil, request: Request) -> Pencil | None:
+    """B − μA, if B is indefinite and the subset is by value or near a value."""
     if request.subset.is_by_index or request.method not in ("auto", "subset"):
         return None
     if pencil.pair is None or not can_solve(pencil) or not pencil.has_indefinite_b:
@@ -120,6 +120,10 @@ def solve_if_buckling(pencil: Pencil, request: Request) -> Spectrum | None:
             "b is not positive definite, nor semidefinite; a would then have to be positive "
             "definite, and it is not"
         )
+    return swapped
+
+
+def solve_buckling(swapped: Pencil, request: Request) -> Spectrum:
     return replace(Buckling(swapped, request).spectrum(), is_buckling=True)
 
 

@@ -112,8 +112,6 @@ class Driver:
             values[:start], values[end:] = -np.inf, np.inf
             vectors, error = self._checked(pairs[start - first : end - first])
         steps, error = self._record.table(self._scaled.exponent), max(error, blur)
-        if not self.request.want_vectors:
-            return Spectrum(values, None, steps, tol=error)
         vectors, coordinates = self._scaled.exported(vectors)
         return Spectrum(values, DenseFactors(vectors, start), steps, coordinates, error)
 
