@@ -14,6 +14,7 @@ from bench import (
     eigsh,
     engines,
     meshes,
+    overhead,
     pairs,
     paper,
     plane,
@@ -21,6 +22,7 @@ from bench import (
     report,
     scale,
     subsets,
+    sweep,
 )
 from bench.report import Settings
 
@@ -37,6 +39,8 @@ BENCHMARKS = {
     "pairs": pairs.pairs,
     "tearing": pairs.tearing,
     "lowest": pairs.lowest,
+    "sweep": sweep.sweep,
+    "overhead": overhead.overhead,
     "meshes": meshes.meshes,
     "mesh-growth": meshes.growth,
     "products": products.products,

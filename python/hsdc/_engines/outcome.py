@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from hsdc._base.arrays import Array
 from hsdc._results.factors import Coordinates, Factors
@@ -47,3 +48,14 @@ class Spectrum:
     coordinates: Coordinates = _IDENTITY
     #: The errors that the engine vouches for, in the sense of ``tol``.
     tol: float = ROUNDING_LEVEL
+    #: Whether it is proved that no eigenvalue is missing.
+    is_counted: bool = True
+    #: Whether B was indefinite, so that Qᴴ A Q = I.
+    is_buckling: bool = False
+
+
+class Solved(NamedTuple):
+    """The engine that succeeded, and its result."""
+
+    method: str
+    spectrum: Spectrum

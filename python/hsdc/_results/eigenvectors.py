@@ -15,8 +15,10 @@ from hsdc._results.factors import (
     Coordinates,
     DenseFactors,
     Factors,
+    Mended,
     Tree,
     apply_factors,
+    bare,
 )
 from hsdc._results.operators import Operator
 
@@ -51,7 +53,7 @@ class Eigenvectors(Operator):
         conjugated: bool = False,
     ) -> None:
         """Only the solvers make these. Column j is column ``columns[j]`` of the factors."""
-        shape = factors.size, len(columns)
+        shape = coordinates.rows or factors.size, len(columns)
         super().__init__(factors.dtype, shape[::-1] if transposed else shape)
         self._factors = factors
         self._columns = columns
@@ -98,7 +100,7 @@ class Eigenvectors(Operator):
 
     @property
     def _length(self) -> int:
-        return self._factors.size
+        return self.shape[self._transposed]
 
     @property
     def _column_cost(self) -> int:
@@ -120,11 +122,8 @@ class Eigenvectors(Operator):
     def _product_panels(self, x: Array) -> list[slice]:
         """The secular engine makes its own panels, in the array that becomes the product."""
         in_place = self._is_whole and not self._coordinates.nbytes and x.dtype == self.dtype
-        if (
-            in_place
-            and isinstance(self._factors, Tree)
-            and self._factors.kind == ("secular", False)
-        ):
+        tree = bare(self._factors)
+        if in_place and isinstance(tree, Tree) and tree.kind == ("secular", False):
             return [slice(None)]
         return super()._product_panels(x)
 
@@ -149,8 +148,9 @@ class Eigenvectors(Operator):
         return self._conj_if(conjugate, _compact(y))
 
     def _block(self, rows: Array, cols: Array) -> Array:
-        factors, t, n = self._factors, self._coordinates, self._factors.size
-        if not (isinstance(factors, Tree) and self._is_whole and len(rows) == len(cols) == n):
+        factors, t, n = bare(self._factors), self._coordinates, self._factors.size
+        is_all = self._is_whole and len(rows) == len(cols) == n == max(self.shape)
+        if not (isinstance(factors, Tree) and is_all):
             return super()._block(rows, cols)
         require_memory(
             n * n * self.dtype.itemsize, f"A dense array, as from toarray(), of shape {self.shape}"
@@ -158,6 +158,8 @@ class Eigenvectors(Operator):
         y = factors.formed(self._workers or default_workers())
         if y is None:
             return super()._block(rows, cols)
+        if isinstance(self._factors, Mended):
+            self._factors.mend(y)
         for panel in self._panels(n) if t.nbytes else []:
             y[:, panel] = self._mapped(y[:, panel])
         if self._conjugated and self.dtype.kind == "c":
@@ -176,14 +178,14 @@ class Eigenvectors(Operator):
         if isinstance(factors, DenseFactors) and t.nbytes == 0:
             rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
             return self._conj_if(self._conjugated, rows.T)
-        units = unit_vectors(factors.size, cols, factors.dtype)
+        units = unit_vectors(self.shape[1], cols, factors.dtype)
         y = self._apply_factors(self._mapped(units, True) if t.nbytes else units, True)
         return self._conj_if(not self._conjugated, _compact(y[self._chosen]))
 
 
 def _has_cheap_rows(factors: Factors) -> bool:
     """Unit vectors meet one path of a tree: for rows in the secular engine, for columns in hSDC."""
-    if isinstance(factors, BlockDiagonal):
+    if isinstance(factors := bare(factors), BlockDiagonal):
         return _has_cheap_rows(max(factors.parts, key=lambda part: part.size))
     return isinstance(factors, Tree) and factors.kind[0] == "secular"
 

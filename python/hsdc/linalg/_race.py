@@ -10,6 +10,7 @@ import numpy as np
 
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
+from hsdc._base.blas import claim_buffers
 from hsdc._engines import choice, secular
 from hsdc._engines.costs.drivers import ONE_CORE, SINGLE
 from hsdc._engines.outcome import Cost
@@ -60,6 +61,7 @@ def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
 
 def eigenpairs(pencil: Pencil, request: Request) -> tuple[str, Array, Array | None]:
     """The engine's name, the ascending eigenvalues, and the eigenvectors as an array."""
+    claim_buffers()
     method, spectrum = choice.solve(pencil, request)
     columns = request.subset.pick(spectrum.values)
     if not request.want_vectors:
