@@ -6,6 +6,7 @@ Each job starts from its points or its mesh, and ends with the numbers that its 
 from __future__ import annotations
 
 import importlib
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -33,6 +34,7 @@ def _embedding(n: int, dimensions: int) -> Array:
 def _fourier_basis(n: int, k: int) -> Array:
     from pygsp import graphs
 
+    logging.getLogger("pygsp.graphs.nngraphs.nngraph").disabled = True
     graph = graphs.Sensor(n, seed=0)
     graph.compute_fourier_basis(k)
     return np.asarray(graph.e)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 import hsdc
 from bench import models
@@ -22,9 +23,10 @@ from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import blas_threads
 from hsdc._engines import secular
-from hsdc._engines.costs import drivers, rates
+from hsdc._engines.costs import arpack, drivers, rates
 from hsdc._engines.costs.secular import tree_seconds
 from hsdc._engines.pencil import Pencil
+from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._engines.secular.dissection import dissect
@@ -210,6 +212,33 @@ def _scipy(settings: Settings) -> Iterator[Case]:
         )
 
 
+def _arpack(settings: Settings) -> Iterator[Case]:
+    """Its steps are counted, so that only their rates are fitted."""
+
+    def predict(n: int, stored: int, basis: int, steps: int) -> float:
+        return steps * arpack.step(n, 8, basis, stored, 0)
+
+    def solving(n: int, entries: float) -> float:
+        return arpack.step(n, 8, 0, 0, entries) - arpack.step(n, 8, 0, 0, 0)
+
+    matrices = [("chain", models.tridiagonal(settings.pick(300, 30_000), 2, -1))]
+    matrices += [("lattice", models.lattice(side)) for side in settings.pick([12], [20, 70, 200])]
+    matrices += [("solid", _solid(side)) for side in settings.pick([5], [8, 12, 20])]
+    for kind, a in matrices:
+        n, label, columns = a.shape[0], f"{kind}, n = {a.shape[0]:,}", a.tocsc()
+        work = StoredPencil(_problem(a).a, None).orders.analysis(6).work
+        factoring = partial(arpack.factoring, n, 8, work.entries, work.flops)
+        yield Case("SuperLU", label, factoring, _on_one_core(splu, columns))
+        solve = _on_one_core(splu(columns).solve, np.ones(n))
+        yield Case("SuperLU's solve", label, partial(solving, n, work.entries), solve)
+        for k in (1, 30):
+            keywords = {"k": k, "tol": 1e-2, "v0": np.cos(np.arange(n) ** 2)}
+            product = Mock(side_effect=a.dot)
+            eigsh(LinearOperator(a.shape, product, dtype=float), **keywords)
+            model = partial(predict, n, a.nnz, max(2 * k + 1, 20), product.call_count)
+            yield Case("ARPACK", f"{label}, k = {k}", model, _on_one_core(eigsh, a, **keywords))
+
+
 def _forming(settings: Settings) -> Iterator[Case]:
     for side, share in product(settings.pick([20], [30, 50]), (0, 0.05)):
         n, k = side**2, int(share * side**2)
@@ -225,7 +254,7 @@ def _forming(settings: Settings) -> Iterator[Case]:
 
 
 def cases(settings: Settings) -> Iterator[Case]:
-    for family in (_lapack, _secular, _trees, _sdc, _subset, _scipy, _forming):
+    for family in (_lapack, _secular, _trees, _sdc, _subset, _scipy, _arpack, _forming):
         yield from family(settings)
 
 

@@ -13,9 +13,9 @@ from hsdc._base.arrays import Array
 from hsdc.linalg._sparse_call import SparseCall
 
 #: The forecast may take this share of the time that it has shown ARPACK to need.
-_SHARE = 0.18
+_SHARE = 0.14
 #: Where products take most of ARPACK's time, a mesh must still be able to show itself.
-_HIGHEST_PRICE = 0.7
+_HIGHEST_PRICE = 0.55
 #: Each stage has at least so many times the steps of the last, or is not worth its while.
 _GROWTH = 1.15
 
@@ -24,7 +24,7 @@ def steps(call: SparseCall, price: float) -> Iterator[float]:
     """Rising estimates, on the low side. One step here costs `price` times one of ARPACK's."""
     most = call.ncv + call.maxiter * (call.ncv - call.k)
     if call.sigma is not None:  # A shift separates the eigenvalues near it, and crowds the rest.
-        restarts = _digits(call) / 4.5 * math.sqrt(call.k - 1)
+        restarts = _digits(call.tol) / 4.5 * math.sqrt(call.k - 1)
         yield min(call.n if call.which == "SM" else call.ncv + restarts, most)
         return
     yield (estimate := float(call.ncv))
@@ -34,7 +34,7 @@ def steps(call: SparseCall, price: float) -> Iterator[float]:
         size = int(min(_SHARE * estimate / min(price, _HIGHEST_PRICE), max(2 * done, 8), call.n))
         if size < max(_GROWTH * done, 4) or not lanczos.extend_to(size):
             return
-        latest = call.ncv + _from_ritz_values(call, lanczos.ritz_values())
+        latest = call.ncv / 2 + _from_ritz_values(call, lanczos.ritz_values())
         if size > 2 * call.ncv and latest < estimate * (size / done) ** 0.25:
             return  # The wanted end is resolved, and more steps would show nothing new.
         yield min(estimate := max(estimate, latest), most)
@@ -56,12 +56,14 @@ def _from_ritz_values(call: SparseCall, values: Array) -> float:
     last = min(call.k - 1, len(keys) // 4)
     removed = min(last + max((call.ncv - call.k) // 4, 1), len(keys) // 2)
     gap = (keys[removed] - keys[last]) / (keys[-1] - keys[last])
-    return float((1 + is_inside) * 0.55 * _digits(call) * call.k**0.2 / math.sqrt(gap))
+    # ARPACK's tolerance is relative to the eigenvalue, and the values have a norm of 1.
+    digits = _digits(call.tol * max(abs(keys[removed]), 1e-3))
+    return float((1 + is_inside) * 0.55 * digits * call.k**0.2 / math.sqrt(gap))
 
 
-def _digits(call: SparseCall) -> float:
+def _digits(tol: float) -> float:
     """To the base e."""
-    return max(-math.log(call.tol), 0)
+    return max(-math.log(tol), 0)
 
 
 class _Lanczos:

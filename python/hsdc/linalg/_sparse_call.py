@@ -22,9 +22,6 @@ from hsdc.linalg._calls import looks_sparse
 
 _WRAPPER = type(aslinearoperator(np.eye(1)))
 
-#: Rounding during assembly may leave so many ε of asymmetry.
-_ASYMMETRY = 16
-
 
 @dataclass(frozen=True)
 class SparseCall:
@@ -164,12 +161,7 @@ def _order_and_dtype(a: Any, name: str) -> tuple[int, np.dtype[Any]]:
 
 
 def _hermitian(a: Any, name: str) -> Matrix:
-    """Both triangles count, even of an array. Single precision may be less symmetric."""
+    """Both triangles count, even of an array."""
     if isinstance(a, np.ndarray):
         a = scipy.sparse.csr_array(a if a.dtype.char in "fdFD" else a.astype(float))
-    if a.dtype.char in "fF":
-        a = scipy.sparse.csr_array(a, dtype=np.result_type(a.dtype, float))
-        adjoint = a.conj().T
-        if (abs(a - adjoint) - _ASYMMETRY * np.finfo(np.float32).eps * abs(a)).max() <= 0:
-            a = (a + adjoint) / 2
     return as_matrix(a, name, True, DEFAULT_TOL)

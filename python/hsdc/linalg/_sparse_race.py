@@ -8,8 +8,9 @@ from hsdc._base.runtime import fits
 from hsdc._engines import subset as engine
 from hsdc._engines.costs import arpack, rates
 from hsdc._engines.costs.drivers import SINGLE
+from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.request import Subset
-from hsdc.linalg import _forecast, _which
+from hsdc.linalg import _forecast, _log, _which
 from hsdc.linalg._sparse_call import SparseCall
 
 #: No engine gains on fewer rows: without a shift, and with one.
@@ -42,25 +43,32 @@ def obstacle(call: SparseCall) -> str | None:
         if (call.sigma is not None or steps * unfilled > look) and _wins(call, steps):
             call.check_inverse()
             return None
-    return "it is expected to be faster"
+    return _log.FASTER
 
 
 def _wins(call: SparseCall, steps: float) -> bool:
-    pencil = call.pencil
-    cost = engine.cost(pencil, _which.request_for(call, Subset(0, call.k)))
+    scaled = call.pencil.scaled
+    assert isinstance(scaled, StoredPencil)
+    if call.sigma is None:  # SciPy factors only M, whose pattern may be much thinner.
+        theirs = _precision(call) * steps * _step(call, _entries(call.m) / 2)
+        if next(scaled.efforts(call.k)).factoring > theirs:
+            return False  # To order such a matrix would already take long.
+    else:
+        work = scaled.orders.analysis(call.k).work
+        factoring = arpack.factoring(call.n, _item(call), work.entries, work.flops)
+        theirs = steps * _step(call, work.entries) + factoring * (call.inverse is None)
+        theirs *= _precision(call)
+    cost = engine.cost(call.pencil, _which.request_for(call, Subset(0, call.k)))
     while cost.refine:
         cost = cost.refine()
-    work = pencil.scaled.orders.analysis(call.k).work  # type: ignore[attr-defined]
-    # Without a shift SciPy factors M, whose pattern may be much thinner than the pencil's.
-    theirs = steps * _step(call, _entries(call.m) / 2 if call.sigma is None else work.entries)
-    if call.sigma is not None and call.inverse is None:
-        theirs += arpack.factoring(call.n, _item(call), work.entries, work.flops)
-    if call.dtype.char in "fF":
-        theirs *= (1 + SINGLE) / 2  # The indices keep their size.
-    ours = cost.seconds * _which.searches(call)
-    if call.sigma is not None and (call.mode == "cayley" or call.which != "LM"):
-        ours += _which.COUNTS_TO_FIND * pencil.scaled.effort(call.k).factoring
+    searches, counts = _which.work(call)
+    ours = searches * cost.seconds + counts * scaled.effort(call.k).factoring
     return _CAUTION * ours < theirs and fits(cost.memory)
+
+
+def _precision(call: SparseCall) -> float:
+    """SciPy's share of the time in double precision. The indices keep their size."""
+    return (1 + SINGLE) / 2 if call.dtype.char in "fF" else 1
 
 
 def _step(call: SparseCall, factors: float) -> float:

@@ -20,9 +20,6 @@ from hsdc._engines.request import Request, Subset
 from hsdc.linalg import _race
 from hsdc.linalg._sparse_call import SparseCall
 
-#: So many counts find a range of indices inside the spectrum.
-COUNTS_TO_FIND = 3
-
 #: A point that is an eigenvalue moves by this share of the norm.
 _NUDGE = 1e-13
 #: Vectors of separate solves overlap by more than this only if they share an eigenvalue.
@@ -35,20 +32,21 @@ def request_for(call: SparseCall, subset: Subset) -> Request:
     return checked_request(subset, not call.want_vectors, None, method, None, None, None)
 
 
-def searches(call: SparseCall) -> int:
-    """How many searches for about k eigenpairs the call takes."""
-    is_shifted = call.sigma is not None
-    is_two_sided = (call.which == "SM" and is_shifted) or (call.mode, call.which) == (
-        "cayley",
-        "LM",
-    )
-    return 2 if is_two_sided or call.which == "BE" else 1
+def work(call: SparseCall) -> tuple[int, int]:
+    """The searches for about k eigenpairs that the call takes, and the counts besides theirs."""
+    if call.sigma is None:
+        return 1 + (call.which == "BE"), int(call.which == "LM")
+    if call.which == "LM" and call.mode != "cayley":
+        return 1, 0
+    return 1 if call.which in ("LA", "SA") else 2, 2
 
 
 def solve(call: SparseCall) -> tuple[str, Array, Array | None]:
     """The engine's name, and the eigenpairs in SciPy's order."""
-    if call.pencil.scaled.mass.is_indefinite:
+    if call.pencil.has_indefinite_b:
         raise ValueError(f"{'A' if call.mode == 'buckling' else 'M'} is indefinite")
+    if call.sigma is None and call.pencil.scaled.extent.finite < call.n:
+        raise ValueError("M is singular, which needs a sigma")
     found = [_solve(call, subset) for subset in _subsets(call)]
     if call.sigma is None and call.which == "LM" and len(found[0][1]) < call.n:
         found += [_solve(call, subset) for subset in _rivals(call, found[0][1])]
@@ -69,7 +67,7 @@ def solve(call: SparseCall) -> tuple[str, Array, Array | None]:
 
 
 def _solve(call: SparseCall, subset: Subset) -> tuple[str, Array, Array | None]:
-    return _race.eigenpairs(call.pencil, request_for(call, subset))
+    return _race.eigenpairs(call.pencil, engine.settled(call.pencil, request_for(call, subset)))
 
 
 def _subsets(call: SparseCall) -> list[Subset]:
@@ -88,13 +86,22 @@ def _subsets(call: SparseCall) -> list[Subset]:
     if which == "LM" and call.mode != "cayley":
         return [Subset(near=pole, count=k)]
     if which == "SM":  # around the zero of the transformation
-        return _arc(call, _count(call, -sigma, -1) if call.mode == "cayley" else 0, k, k)
+        return _around(call, -sigma, k, k) if call.mode == "cayley" else _arc(call, 0, k, k)
     if which == "LM":
-        return _arc(call, _count(call, pole, -1), k, k)
+        return _around(call, pole, k, k)
     largest = {"LA": k, "SA": 0, "BE": k - k // 2}[which]
     is_largest_above = {"normal": True, "cayley": sigma > 0, "buckling": sigma < 0}[call.mode]
     above = largest if is_largest_above else k - largest
-    return _arc(call, _count(call, pole, -1 if above else 1), k - above, above)
+    return _around(call, pole, k - above, above)
+
+
+def _around(call: SparseCall, point: float, below: int, above: int) -> list[Subset]:
+    """So many on each side. An eigenvalue at the `point` itself is among them."""
+    index, is_clear = _count(call, point, -1 if above else 1)
+    if is_clear and below < index < call.pencil.scaled.extent.finite - above:
+        sides = (-1, below), (1, above)  # This spares the counts that would find the indices.
+        return [Subset(near=point, count=count, side=side) for side, count in sides if count]
+    return _arc(call, index, below, above)
 
 
 def _arc(call: SparseCall, index: int, before: int, after: int) -> list[Subset]:
@@ -107,21 +114,21 @@ def _arc(call: SparseCall, index: int, before: int, after: int) -> list[Subset]:
     return [Subset(first, end)] if end <= n else [Subset(0, end - n), Subset(first, n)]
 
 
-def _count(call: SparseCall, point: float, side: int) -> int:
-    """The eigenvalues below `point`. If it is one itself, it moves to that `side`."""
+def _count(call: SparseCall, point: float, side: int) -> tuple[int, bool]:
+    """The eigenvalues below `point`, and whether it is none. If it is, it moves to that `side`."""
     with suppress(NumericalError):
-        return engine.count_between(call.pencil, -math.inf, point)
+        return engine.count_between(call.pencil, -math.inf, point), True
     scaled = call.pencil.scaled
     norm = float(times_power_of_two(np.array(scaled.norm), scaled.exponent))
-    return engine.count_between(call.pencil, -math.inf, point + side * _NUDGE * norm)
+    return engine.count_between(call.pencil, -math.inf, point + side * _NUDGE * norm), False
 
 
 def _rivals(call: SparseCall, w: Array) -> list[Subset]:
     """Those at the other end that may be larger in magnitude than the `w` of one end."""
-    n, k, least = call.pencil.scaled.extent.finite, call.k, float(np.abs(w).min())
-    if _subsets(call)[0].first == 0:
-        return _arc(call, 0, count, 0) if (count := min(n - _count(call, least, 1), k)) else []
-    return _arc(call, 0, 0, count) if (count := min(_count(call, -least, -1), k)) else []
+    side = 1 if _subsets(call)[0].first == 0 else -1
+    below, _ = _count(call, side * float(np.abs(w).min()), side)
+    count = min(below if side < 0 else call.n - below, call.k)
+    return _arc(call, 0, count * (side > 0), count * (side < 0)) if count else []
 
 
 def _most_wanted(call: SparseCall, w: Array) -> Array:
