@@ -45,8 +45,11 @@ def _cases(scale: float) -> Iterator[tuple[str, Any, Any, list[dict[str, Any]]]]
         yield "lattice", models.lattice(side), None, [{"k": 6, "which": "SM"}]
     side = int(150 * scale)
     lattice = models.lattice(side)
-    ends = [{"k": 6, "which": which} for which in ("SM", "SA", "LM", "BE")]
-    others = [{"k": 1, "which": "LA", "tol": 5e-3}, {"k": 6, "sigma": 1.01, "which": "LA"}]
+    ends: list[dict[str, Any]] = [{"k": 6, "which": which} for which in ("SM", "SA", "LM", "BE")]
+    others: list[dict[str, Any]] = [
+        {"k": 1, "which": "LA", "tol": 5e-3},
+        {"k": 6, "sigma": 1.01, "which": "LA"},
+    ]
     yield "lattice", lattice, None, ends + others
     yield "lattice, float32", lattice.astype("f4"), None, [ends[1], near[1]]
     phases = sp.diags_array(np.exp(2j * np.pi * rng.random(side**2)))

@@ -1,6 +1,6 @@
 """SciPy's own tests of `eigsh`, from the installed SciPy, with ours in its place.
 
-Their matrices are so small that SciPy would solve them all, so each also runs with an engine forced.
+SciPy would solve all their small matrices, so each test also runs with an engine forced.
 """
 
 import pytest
