@@ -40,7 +40,7 @@ def serve(library: str, width: int, seed_option: int, seed: int) -> None:
     options[seed_option] = seed
     with open(0, "rb", closefd=False) as requests, open(0, "wb", closefd=False) as answers:
 
-        def read(count: int) -> ctypes.Array[ctypes.c_int64 | ctypes.c_int32]:
+        def read(count: int) -> ctypes.Array[ctypes.c_int64] | ctypes.Array[ctypes.c_int32]:
             numbers = (index * count)()
             if requests.readinto(numbers) < count * width:
                 sys.exit()

@@ -53,12 +53,16 @@ def _from_ritz_values(call: SparseCall, values: Array) -> float:
     keys = keys[np.diff(keys, prepend=-np.inf) > 1e-9 * (keys[-1] - keys[0])]
     if len(keys) < 2:
         return 0
-    last = min(call.k - 1, len(keys) // 4)
-    removed = min(last + max((call.ncv - call.k) // 4, 1), len(keys) // 2)
-    gap = (keys[removed] - keys[last]) / (keys[-1] - keys[last])
-    # ARPACK's tolerance is relative to the eigenvalue, and the values have a norm of 1.
-    digits = _digits(call.tol * max(abs(keys[removed]), 1e-3))
-    return float((1 + is_inside) * 0.55 * digits * call.k**0.2 / math.sqrt(gap))
+
+    def bound(k: int) -> float:
+        last = min(k - 1, len(keys) // 4)
+        removed = min(last + max((call.ncv - call.k) // 4, 1), len(keys) // 2)
+        gap = (keys[removed] - keys[last]) / (keys[-1] - keys[last])
+        # ARPACK's tolerance is relative to the eigenvalue, and the values have a norm of 1.
+        digits = _digits(call.tol * max(abs(keys[removed]), 1e-3))
+        return float(0.55 * digits * k**0.2 / math.sqrt(gap))
+
+    return (1 + is_inside) * max(bound(1), bound(call.k))
 
 
 def _digits(tol: float) -> float:
