@@ -227,10 +227,11 @@ def _arpack(settings: Settings) -> Iterator[Case]:
     for kind, a in matrices:
         n, label, columns = a.shape[0], f"{kind}, n = {a.shape[0]:,}", a.tocsc()
         work = StoredPencil(_problem(a).a, None).orders.analysis(6).work
-        factoring = partial(arpack.factoring, n, 8, work.entries, work.flops)
+        entries = arpack.factor_entries(work.entries, a.nnz)
+        factoring = partial(arpack.factoring, n, 8, entries, work.flops)
         yield Case("SuperLU", label, factoring, _on_one_core(splu, columns))
         solve = _on_one_core(splu(columns).solve, np.ones(n))
-        yield Case("SuperLU's solve", label, partial(solving, n, work.entries), solve)
+        yield Case("SuperLU's solve", label, partial(solving, n, entries), solve)
         for k in (1, 30):
             keywords = {"k": k, "tol": 1e-2, "v0": np.cos(np.arange(n) ** 2)}
             product = Mock(side_effect=a.dot)

@@ -50,5 +50,5 @@ def forced(monkeypatch, engines):
 @pytest.fixture
 def forced_eigsh(monkeypatch, engines):
     """As `engines`, with an engine for every call of `eigsh` that it can answer."""
-    monkeypatch.setattr(_sparse_race, "obstacle", lambda call: call.check_inverse())
+    monkeypatch.setattr(_sparse_race, "obstacle", lambda call: None)
     return engines

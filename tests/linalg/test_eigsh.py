@@ -222,6 +222,17 @@ def test_the_low_end_of_a_mesh_goes_to_the_engine(engines, which):
     assert_eigenpairs(found, a)
 
 
+def test_the_engine_takes_over_if_arpack_needs_far_more_steps_than_forecast(monkeypatch, caplog):
+    monkeypatch.setattr(_forecast, "steps", lambda call, price: [])
+    a, exact = models.tridiagonal(500, 2, -1), 2 - 2 * np.cos(np.pi * np.arange(1, 4) / 501)
+    with caplog.at_level("DEBUG", "hsdc"):
+        assert_close(eigsh(a, 3, which="SA")[0], exact)
+        assert "subset engine: ARPACK has not converged" in caplog.messages[-1]
+        skew, start = a + 1e-12 * sp.tril(a), np.ones(500)
+        ours, theirs = (solve(skew, 3, which="SA", v0=start)[0] for solve in (eigsh, sla.eigsh))
+    np.testing.assert_array_equal(ours, theirs)
+
+
 def test_a_shift_on_a_solid_goes_to_the_engine_and_on_a_chain_to_scipy(engines):
     line = models.tridiagonal(16, 2, -1)
     solid = sp.kronsum(models.lattice(16), line, "csc")

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse
 
 from hsdc._base import originals
-from hsdc._base.arrays import Array
+from hsdc._base.arrays import EPS, Array
 from hsdc.linalg._sparse_call import SparseCall
 
-#: The forecast may take this share of the time that it has shown ARPACK to need.
-_SHARE = 0.14
-#: Where products take most of ARPACK's time, a mesh must still be able to show itself.
-_HIGHEST_PRICE = 0.55
+#: The forecast may take this share of the time that it has shown ARPACK to need. A mesh shows
+#: itself only with so many steps for each of those, which may take up to the larger share.
+_SHARE, _LARGER_SHARE = 0.14, 0.23
+_STEPS_FOR_A_MESH = 0.39
 #: Each stage has at least so many times the steps of the last, or is not worth its while.
 _GROWTH = 1.15
 
@@ -29,9 +29,10 @@ def steps(call: SparseCall, price: float) -> Iterator[float]:
         return
     yield (estimate := float(call.ncv))
     lanczos = _Lanczos(call)
+    allowed = max(_SHARE / price, min(_STEPS_FOR_A_MESH, _LARGER_SHARE / price))
     while estimate < most:
         done = len(lanczos.diagonal)
-        size = int(min(_SHARE * estimate / min(price, _HIGHEST_PRICE), max(2 * done, 8), call.n))
+        size = int(min(allowed * estimate, max(2 * done, 8), call.n))
         if size < max(_GROWTH * done, 4) or not lanczos.extend_to(size):
             return
         latest = call.ncv / 2 + _from_ritz_values(call, lanczos.ritz_values())
@@ -59,8 +60,10 @@ def _from_ritz_values(call: SparseCall, values: Array) -> float:
         removed = min(last + max((call.ncv - call.k) // 4, 1), len(keys) // 2)
         gap = (keys[removed] - keys[last]) / (keys[-1] - keys[last])
         # ARPACK's tolerance is relative to the eigenvalue, and the values have a norm of 1.
-        digits = _digits(call.tol * max(abs(keys[removed]), 1e-3))
-        return float(0.55 * digits * k**0.2 / math.sqrt(gap))
+        tol = call.tol * max(abs(keys[removed]), 1e-3)
+        digits = _digits(math.sqrt(tol * EPS))  # To tell the values apart takes half of the steps.
+        # A loose tolerance is met before that, by a mixture of their vectors.
+        return float(min(0.55 * digits * k**0.2 / math.sqrt(gap), k * tol ** (-2 / 3)))
 
     return (1 + is_inside) * max(bound(1), bound(call.k))
 

@@ -18,45 +18,71 @@ _SMALLEST = 200
 _SMALLEST_SHIFTED = 1000
 
 #: The engine's cost is for two cores, and leaves out the reading and ordering of the matrices.
-_CAUTION = 2.0
-#: A caller's own inverse may take this share of the time of SuperLU's.
+_CAUTION = 2.3
+#: A caller's own inverse may take this share of the time of SuperLU's. With its factors
+#: already made, it is then faster for fewer than so many eigenpairs.
 _OWN_INVERSE = 0.5
+_FEWEST_AGAINST_OWN_INVERSE = 20
+#: The engine takes over from ARPACK once that has run for so many times the engine's time.
+_PATIENCE = 4
 #: A step of the forecast costs as much as one of ARPACK's with so many vectors, and no solve.
 _FORECAST_BASIS = 4
 
 
 def obstacle(call: SparseCall) -> str | None:
     """Why SciPy should solve the call, or None if the engine is expected to be faster."""
+    if reason := _at_a_glance(call):
+        return reason
+    price = arpack.step(call.n, _item(call), _FORECAST_BASIS, _entries(call.a), 0)
+    price /= _step(call, _entries(call.a) / 2)
+    return (
+        None if any(_wins(call, steps) for steps in _forecast.steps(call, price)) else _log.FASTER
+    )
+
+
+def may_stall(call: SparseCall) -> bool:
+    """Whether ARPACK may take far longer than forecast, on a call that the engine can take."""
+    return call.sigma is None and not _at_a_glance(call)
+
+
+def has_stalled(call: SparseCall, steps: int) -> bool:
+    """Whether the engine would add little to the time of the `steps` that ARPACK has taken."""
+    return _wins(call, steps / _PATIENCE)
+
+
+def _at_a_glance(call: SparseCall) -> str | None:
+    is_near_shift = call.sigma is not None and call.which != "SM"
     if not call.is_stored:
         return "the entries are not stored"
-    if call.n < (_SMALLEST if call.sigma is None or call.which == "SM" else _SMALLEST_SHIFTED):
+    if call.n < (_SMALLEST_SHIFTED if is_near_shift else _SMALLEST):
         return "the matrix is small"
     if not call.is_sparse:
         return "the arrays are not mostly zeros"
-    stored = _entries(call.a)
-    if call.sigma is not None and call.which != "SM" and stored <= 3 * call.n:
+    if is_near_shift and _entries(call.a) <= 3 * call.n:
         return "the factors have no fill, so SuperLU is fast"
-    unfilled = _step(call, stored / 2)
-    price = arpack.step(call.n, _item(call), _FORECAST_BASIS, stored, 0) / unfilled
-    look = rates.LOOK_AT_BAND / 2 + rates.LOOK_AT_ENTRY * stored + rates.LOOK_AT_ROW / 4 * call.n
-    for steps in _forecast.steps(call, price):
-        if (call.sigma is not None or steps * unfilled > look) and _wins(call, steps):
-            call.check_inverse()
-            return None
-    return _log.FASTER
+    if is_near_shift and call.inverse is not None and call.k < _FEWEST_AGAINST_OWN_INVERSE:
+        return "OPinv has its factors already"
+    return None
 
 
 def _wins(call: SparseCall, steps: float) -> bool:
-    scaled = call.pencil.scaled
-    assert isinstance(scaled, StoredPencil)
+    """Whether the engine is faster than so many of ARPACK's steps."""
+    stored = _entries(call.a)
     if call.sigma is None:  # SciPy factors only M, whose pattern may be much thinner.
         theirs = _precision(call) * steps * _step(call, _entries(call.m) / 2)
-        if next(scaled.efforts(call.k)).factoring > theirs:
-            return False  # To order such a matrix would already take long.
-    else:
+        look = (
+            rates.LOOK_AT_BAND / 2 + rates.LOOK_AT_ROW / 4 * call.n + rates.LOOK_AT_ENTRY * stored
+        )
+        # To order a matrix with large separators would already take long.
+        if theirs < look or next(call.pencil.scaled.efforts(call.k)).factoring > theirs:
+            return False
+    scaled = call.pencil.scaled
+    assert isinstance(scaled, StoredPencil)
+    if call.sigma is not None:
         work = scaled.orders.analysis(call.k).work
-        factoring = arpack.factoring(call.n, _item(call), work.entries, work.flops)
-        theirs = steps * _step(call, work.entries) + factoring * (call.inverse is None)
+        entries = arpack.factor_entries(work.entries, call.pencil.a.nonzeros)
+        factoring = arpack.factoring(call.n, _item(call), entries, work.flops)
+        theirs = steps * _step(call, entries) + factoring * (call.inverse is None)
         theirs *= _precision(call)
     cost = engine.cost(call.pencil, _which.request_for(call, Subset(0, call.k)))
     while cost.refine:

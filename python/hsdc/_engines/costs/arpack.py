@@ -15,6 +15,11 @@ def step(n: int, item: int, basis: int, multiplied: float, solved: float) -> flo
 
 
 def factoring(n: int, item: int, entries: float, flops: float) -> float:
-    """SuperLU's, of a matrix whose LDLᴴ in a good order has so many `entries` and `flops`."""
+    """SuperLU's, with so many `entries` in L, of a matrix whose LDLᴴ takes us so many `flops`."""
     seconds = rates.SUPERLU_ENTRY * entries + rates.SUPERLU_FLOP * flops
     return rates.SUPERLU_ROW * n + arithmetic(item) * seconds
+
+
+def factor_entries(ours: float, stored: float) -> float:
+    """Of SuperLU's L. Its order fills a band as ours does, and a mesh up to twice as much."""
+    return 2 * ours - min(ours, 2 * stored)

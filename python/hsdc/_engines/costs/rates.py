@@ -64,8 +64,8 @@ ARPACK_STEP = 1.5e-5  # one step of SciPy's `eigsh`, whatever its size
 ARPACK_BASIS = 6e-10  # and for each entry of its basis
 ARPACK_PRODUCT = 8e-10  # and for each entry that it multiplies by
 SUPERLU_ROW = 2e-7  # factoring, for each row
-SUPERLU_ENTRY = 3e-8  # and for each entry of the L of our own LDLᴴ
-SUPERLU_FLOP = 5e-10  # and for each operation of that
+SUPERLU_ENTRY = 3e-8  # and for each entry of L
+SUPERLU_FLOP = 5e-10  # and for each operation of our own LDLᴴ
 SUPERLU_SOLVE_ROW = 1e-8  # a solve with those factors, for each row
 SUPERLU_SOLVE_ENTRY = 2.5e-9  # and for each entry of L
 
