@@ -79,7 +79,7 @@ def _stray(slicer: Slicer, point: float, side: int, count: int) -> Pairs | None:
 def is_crowded(slicer: Slicer, point: float) -> bool:
     """Whether an eigenvalue may be about as near to the latest shift as `point` or rounding is."""
     pencil, factors = slicer.pencil, slicer.counts.latest
-    if factors is None:
+    if factors is None or abs(point) >= pencil.extent.limit:
         return False
     x = random_block(np.random.default_rng(0), pencil.n, 1, pencil.dtype)
     for _ in range(3):

@@ -81,14 +81,14 @@ def _corrected(
         remove(pencil, step, known)
         outside = step - combined(x, inner(x, pencil.weighed(step)))
         distances = np.abs(pairs.values - factors.shift)
-        errors = np.maximum(
-            np.abs(dots(residuals, outside)), distances * dots(outside, pencil.weighed(outside))
-        )
-        # A correction shows only this share of the part along a near eigenvector.
-        shown = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
-        allowed = _allowed(pencil, pairs) * shown.min(axis=1, initial=1).clip(1e-4)
-        misses = errors / (allowed + 1e-22 * distances)
-        excess = np.maximum(misses, (np.maximum(pairs.residuals, pairs.scaled) / tol) ** 2).max()
+        with np.errstate(all="ignore"):  # A vector of another scale altogether misses by ∞.
+            lengths = dots(outside, pencil.weighed(outside))
+            errors = np.maximum(np.abs(dots(residuals, outside)), distances * lengths)
+            # A correction shows only this share of the part along a near eigenvector.
+            shown = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
+            allowed = _allowed(pencil, pairs) * shown.min(axis=1, initial=1).clip(1e-4)
+            misses = errors / (allowed + 1e-22 * distances)
+            excess = np.maximum(misses, (np.maximum(pairs.residuals, pairs.scaled) / tol) ** 2).max()
         if not 1 < excess < worst / 3:
             break
         worst, x = excess, x - step

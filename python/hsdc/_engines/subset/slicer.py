@@ -28,6 +28,13 @@ SLACK = 12
 #: Eigenvalues within this relative distance are copies, and any of them serves for another.
 SAME = 1e-11
 
+#: Pairs farther from a goal than so many times its width are not locked. The errors of a vector
+#: with a far larger eigenvalue would spoil those that are made orthogonal to it.
+_IN_THE_WAY = 4
+
+#: A doubtful pair is near an eigenvalue only if its scaled residual is below this.
+_ROUGH = 1e-6
+
 #: The turns in a row that may pass without a new pair.
 _PATIENCE = 150
 
@@ -68,8 +75,10 @@ class Slicer:
         """One run from the latest shift, orthogonal to the pairs that it might find again."""
         factors, found = self.counts.latest, self.found
         assert factors is not None
-        is_locked = (found.values >= goal.lower) & (found.values < goal.upper)
-        is_locked[np.argsort(np.abs(found.values - factors.shift))[: self.batch // 2]] = True
+        distances, is_locked = np.abs(found.values - factors.shift), np.zeros(len(found), bool)
+        is_locked[np.argsort(distances)[: self.batch // 2]] = True
+        is_locked &= distances / _IN_THE_WAY <= goal.upper - goal.lower
+        is_locked |= (found.values >= goal.lower) & (found.values < goal.upper)
         if is_locked.sum() >= self.pencil.extent.finite:
             raise _disagreement()
         copies = int(self._copies(found[is_locked]).max(initial=0))
@@ -150,6 +159,7 @@ class Slicer:
 
     def _fence(self, span: Segment) -> bool:
         doubtful = self.outcome.doubtful
+        doubtful = doubtful[doubtful.scaled < _ROUGH]
         suspects = doubtful[doubtful.between(span.lower, span.upper)]
         if np.isfinite(span.upper - span.lower) and self._missing(span) > SLACK:
             copies = self._copies(inside := self._inside(span))
