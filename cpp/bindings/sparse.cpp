@@ -77,10 +77,11 @@ void bind_operator(py::module_& module) {
       .def("lanczos",
            threaded(+[](const Operator<S>& self, const Operator<S>* mass, Index rank,
                         const Indices& massless, ConstView<S> locked, ConstView<S> start,
-                        Index capacity, bool smooth) {
+                        Index capacity, bool smooth, View<S> room) {
+             require(room.cols() == 1, "the room must be one column");
              auto lanczos = std::make_unique<Lanczos<S>>(
                  KrylovOperator<S>{self.size, self.map, map_of(mass), rank, massless}, locked,
-                 start, capacity);
+                 start, capacity, std::span(room.data(), room.size()));
              if (smooth) lanczos->smooth_start();
              return lanczos;
            }),

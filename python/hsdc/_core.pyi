@@ -254,6 +254,7 @@ class _Operator:
         start: Array,
         capacity: int,
         smooth: bool,
+        room: Array,
         run: Runtime,
     ) -> _Lanczos: ...
 

@@ -142,6 +142,9 @@ class Eigenvectors(Operator):
 
     def _block(self, rows: Array, cols: Array) -> Array:
         factors, t, n = bare(self._factors), self._coordinates, self._factors.size
+        if isinstance(self._factors, DenseFactors) and (len(rows), len(cols)) == self.shape:
+            if (y := self._scaled_copy(self._factors)) is not None:
+                return y
         is_all = self._is_whole and len(rows) == len(cols) == n == max(self.shape)
         if not (isinstance(factors, Tree) and is_all):
             return super()._block(rows, cols)
@@ -157,6 +160,16 @@ class Eigenvectors(Operator):
             y[:, panel] = t.forward(y[:, panel])
         if self._conjugated and self.dtype.kind == "c":
             np.conjugate(y, out=y)
+        return y.T if self._transposed else y
+
+    def _scaled_copy(self, factors: DenseFactors) -> Array | None:
+        """All entries in one pass, if the coordinates only scale the rows."""
+        t, chosen = self._coordinates, self._chosen
+        if t.order is not None or t.r is not None or t.multiplies or not isinstance(chosen, slice):
+            return None
+        y = factors.vectors[:, chosen.start - factors.first : chosen.stop - factors.first]
+        require_memory(y.nbytes, f"A dense array, as from toarray(), of shape {self.shape}")
+        y = self._conj_if(self._conjugated, y) * (1 if t.scale is None else t.scale[:, None])
         return y.T if self._transposed else y
 
     def _columns_at(self, cols: Array) -> Array:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <cstdlib>
 #include <memory>
 #include <new>
@@ -24,7 +25,7 @@ inline void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] s
 #endif
 }
 
-/// An array whose pages count only once they are touched.
+/// An array that starts on a cache line, and whose pages count only once they are touched.
 template <class T>
 class Buffer {
  public:
@@ -33,21 +34,26 @@ class Buffer {
   static Buffer uninitialised(Index count) { return {std::malloc(bytes(count)), count}; }
   static Buffer zeros(Index count) { return {std::calloc(bytes(count), 1), count}; }
 
-  T* data() const { return memory_.get(); }
+  T* data() const {
+    const auto address = reinterpret_cast<std::uintptr_t>(memory_.get());
+    return reinterpret_cast<T*>(memory_.get() + (-address % line));
+  }
 
  private:
+  static constexpr std::size_t line = 64;
+
   struct Release {
-    void operator()(T* memory) const { std::free(memory); }
+    void operator()(char* memory) const { std::free(memory); }
   };
 
-  Buffer(void* memory, Index count) : memory_(static_cast<T*>(memory)) {
+  Buffer(void* memory, Index count) : memory_(static_cast<char*>(memory)) {
     if (memory == nullptr) throw std::bad_alloc();
     ask_for_huge_pages(memory, bytes(count));
   }
 
-  static std::size_t bytes(Index count) { return std::max(count, Index{1}) * sizeof(T); }
+  static std::size_t bytes(Index count) { return count * sizeof(T) + line; }
 
-  std::unique_ptr<T, Release> memory_;
+  std::unique_ptr<char, Release> memory_;
 };
 
 }  // namespace hsdc

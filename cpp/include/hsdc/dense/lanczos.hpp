@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <span>
 
 #include "hsdc/core/random.hpp"
 #include "hsdc/dense/factor.hpp"
@@ -36,14 +37,15 @@ template <class S>
 class Lanczos {
  public:
   /// V has room for `capacity` columns, and starts empty. Q spans `start`, less its part in
-  /// `locked`.
-  Lanczos(KrylovOperator<S> op, ConstView<S> locked, ConstView<S> start, Index capacity)
+  /// `locked`. The basis lives in `lent` if that is large enough, which saves fresh pages.
+  Lanczos(KrylovOperator<S> op, ConstView<S> locked, ConstView<S> start, Index capacity,
+          std::span<S> lent = {})
       : op_(std::move(op)),
         locked_(locked.cols()),
         room_(op_.rank - locked_),
         width_(std::min(start.cols(), room_)),
         capacity_(std::min(std::max(capacity, width_), room_)),
-        memory_(Buffer<S>::uninitialised(op_.size * (locked_ + capacity_ + width_))),
+        basis_(lent.data()),
         h_(Matrix<S>::Zero(capacity_ + width_, capacity_ + width_)),
         q_(op_.size, width_),
         w_(op_.size, width_),
@@ -52,6 +54,10 @@ class Lanczos {
     require(width_ > 0, "Lanczos needs a start vector, and room for it beside the locked ones");
     require(start.rows() == op_.size && (locked_ == 0 || locked.rows() == op_.size),
             "the vectors have the wrong number of rows");
+    if (const Index entries = op_.size * (locked_ + capacity_ + width_); length(lent) < entries) {
+      memory_ = Buffer<S>::uninitialised(entries);
+      basis_ = memory_.data();
+    }
     if (locked_ > 0) rowwise::copy(columns(-locked_, locked_), locked);
     rowwise::copy(w_(width_), start.leftCols(width_));
     orthonormalise(width_);
@@ -131,7 +137,7 @@ class Lanczos {
 
   /// Of [V, Q]. The locked ones come before column 0.
   Eigen::Map<Matrix<S>> columns(Index first, Index count) const {
-    return {memory_.data() + (locked_ + first) * op_.size, op_.size, count};
+    return {basis_ + (locked_ + first) * op_.size, op_.size, count};
   }
 
   auto coupling_in_unit() const { return h_.block(size_, 0, width_, size_); }
@@ -211,6 +217,7 @@ class Lanczos {
   Index size_ = 0;
   Index coupled_ = 0;
   Buffer<S> memory_;
+  S* basis_;
   Matrix<S> h_;  ///< [H Bᴴ; B 0], times `unit_`
   RowBlock<S> q_;
   RowBlock<S> w_;

@@ -73,6 +73,14 @@ void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& fac
   constexpr Index panel = FrontFactor<S>::panel;
   const FlushSubnormals flush(true);
 
+  // The rows of a small front lie all over the block, so they are asked for early.
+  constexpr Index ahead = 1;
+  const auto fetch = [&](Index f, RowView<S> block) {
+    for (Index i = 0; i < std::min(factors[f].done, panel); ++i) {
+      __builtin_prefetch(&block(factors[f].rows[i], 0));
+    }
+  };
+
   std::vector<Buffer<S>> passed(fronts.size());
   const auto forward = [&](Index f) {
     const FrontFactor<S>& l = factors[f];
@@ -97,13 +105,20 @@ void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& fac
     }
   };
   upwards(analysis.tasks(), [&](const Task& task) {
-    for (const Index f : task.fronts) forward(f);
+    for (Index k = 0; k < length(task.fronts); ++k) {
+      if (k + ahead < length(task.fronts)) {
+        fetch(task.fronts[k + ahead], b);
+        fetch(task.fronts[k + ahead], x);
+      }
+      forward(task.fronts[k]);
+    }
   });
 
   downwards(analysis.tasks(), [&](const Task& task) {
     std::vector<S> room;
     for (auto f = task.fronts.rbegin(); f != task.fronts.rend(); ++f) {
       const FrontFactor<S>& l = factors[*f];
+      if (task.fronts.rend() - f > ahead) fetch(f[ahead], x);
       if (l.done == 0) continue;
       room.resize(std::max(length(room), length(l.rows) * cols));
       double* const y = doubles(room.data());

@@ -48,7 +48,7 @@ class Lanczos:
     """Op V = V H + Q B for Op = `operator` · `mass`, as ``dense/lanczos.hpp`` describes.
 
     `rank` and `massless` are the rank of the mass and its rows of zeros. With `smooth`, the start
-    is first passed through Op.
+    is first passed through Op. The `room` of a finished run may be given to the next.
     """
 
     def __init__(
@@ -62,14 +62,19 @@ class Lanczos:
         rank: int | None = None,
         massless: Array | tuple[()] = (),
         smooth: bool = False,
+        room: Array | None = None,
     ) -> None:
         self._n, self._dtype = len(start), operator.dtype
         locked = start[:, :0] if locked is None else locked
-        columns = min(capacity, self._n) + locked.shape[1] + 5 * start.shape[1]
-        require_memory(self._n * columns * self._dtype.itemsize, f"A basis of {columns} vectors")
+        columns = min(capacity, self._n) + locked.shape[1] + start.shape[1]
+        if room is None or len(room) < self._n * columns:
+            needed = self._n * (columns + 4 * start.shape[1]) * self._dtype.itemsize
+            require_memory(needed, f"A basis of {columns} vectors")
+            room = np.empty((self._n * columns, 1), self._dtype)
+        self.room = room
         weighing = mass.core if mass else None, self._n if rank is None else rank, list(massless)
         with team() as run:
-            self.core = operator.core.lanczos(*weighing, locked, start, capacity, smooth, run)
+            self.core = operator.core.lanczos(*weighing, locked, start, capacity, smooth, room, run)
 
     def expand_to(self, size: int) -> Ritz:
         """Takes block steps until V has `size` columns, or is full."""

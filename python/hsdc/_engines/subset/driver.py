@@ -201,11 +201,16 @@ class Driver:
         """The vectors, and their largest residual or loss of orthogonality, as measured."""
         scaled, tol = self._scaled, self.request.tol
         vectors = pairs.vectors(scaled, release=True)
-        loss = refinement.overlap(scaled, vectors)
-        if loss > min(tol / 2, _OVERLAP):
-            refinement.orthonormalise(scaled, vectors, pairs.values)
-            loss, pairs = refinement.overlap(scaled, vectors), Pairs.of(scaled, vectors)
-        residual = pairs.residuals.max(initial=0)
+        losses, residuals = refinement.overlaps(scaled, vectors), pairs.residuals.copy()
+        limit, order = min(tol / 2, _OVERLAP), np.argsort(np.abs(pairs.values), kind="stable")
+        for bar in (limit / 2, -1):  # Those that overlap most; and if that is not enough, all.
+            if losses.max(initial=0) > limit:
+                chosen = order[losses[order] > bar]
+                refinement.orthonormalise(scaled, vectors, chosen)
+                losses = refinement.overlaps(scaled, vectors)
+                for part in np.array_split(chosen, -(-len(chosen) // 16)):
+                    residuals[part] = Pairs.of(scaled, vectors.T[part].T).residuals
+        loss, residual = losses.max(initial=0), residuals.max(initial=0)
         if not residual <= tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
         return vectors, float(max(loss, residual, ROUNDING_LEVEL))

@@ -24,9 +24,11 @@ _SLIGHT = 1e-8
 
 _CORRECTIONS = 10
 
-#: So many random combinations estimate the overlaps of more than `_FEW` vectors.
-_PROBES = 8
+#: So many random combinations estimate the overlaps of more than `_FEW` vectors, unless all of
+#: them take under `_CHEAP` multiplications. Fewer than one estimate in 10⁵ is too low.
+_PROBES = 16
 _FEW = 64
+_CHEAP = 1e9
 
 
 def _allowed(pencil: Scaled, pairs: Pairs) -> Array:
@@ -81,14 +83,14 @@ def _corrected(
         remove(pencil, step, known)
         outside = step - combined(x, inner(x, pencil.weighed(step)))
         distances = np.abs(pairs.values - factors.shift)
-        with np.errstate(all="ignore"):  # A vector of another scale altogether misses by ∞.
-            lengths = dots(outside, pencil.weighed(outside))
-            errors = np.maximum(np.abs(dots(residuals, outside)), distances * lengths)
-            # A correction shows only this share of the part along a near eigenvector.
-            shown = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
-            allowed = _allowed(pencil, pairs) * shown.min(axis=1, initial=1).clip(1e-4)
-            misses = errors / (allowed + 1e-22 * distances)
-            excess = np.maximum(misses, (np.maximum(pairs.residuals, pairs.scaled) / tol) ** 2).max()
+        errors = np.maximum(
+            np.abs(dots(residuals, outside)), distances * dots(outside, pencil.weighed(outside))
+        )
+        # A correction shows only this share of the part along a near eigenvector.
+        shown = np.abs(others - pairs.values[:, None]) / np.abs(others - factors.shift)
+        allowed = _allowed(pencil, pairs) * shown.min(axis=1, initial=1).clip(1e-4)
+        misses = errors / (allowed + 1e-22 * distances)
+        excess = np.maximum(misses, (np.maximum(pairs.residuals, pairs.scaled) / tol) ** 2).max()
         if not 1 < excess < worst / 3:
             break
         worst, x = excess, x - step
@@ -152,26 +154,29 @@ def parted(pencil: Scaled, pairs: Pairs) -> Pairs:
     return pairs[np.setdiff1d(np.arange(len(pairs)), chosen)] + better
 
 
-def overlap(pencil: Scaled, x: Array) -> float:
-    """The largest column of Xᴴ M X − I, or a generous estimate of it if X is wide."""
+def overlaps(pencil: Scaled, x: Array) -> Array:
+    """The norms of the columns of Xᴴ M X − I, or generous estimates of them if X is wide."""
     count, exactly = x.shape[1], pencil.mass.inverse_norm > 1e3
-    if count <= _FEW:
-        errors = inner(x, pencil.weighed(x, exactly)) - np.eye(count)
-        return float(np.linalg.norm(errors, axis=0).max(initial=0))
-    probes = np.sign(random_block(np.random.default_rng(0), count, _PROBES, np.dtype(float)))
-    errors = inner(x, pencil.weighed(combined(x, probes.astype(x.dtype)), exactly)) - probes
-    return 2 * float(np.linalg.norm(errors, axis=1).max() / _PROBES**0.5)
+    if count <= _FEW or x.size * count <= _CHEAP:
+        return np.linalg.norm(inner(x, pencil.weighed(x, exactly)) - np.eye(count), axis=0)
+    probes = np.random.default_rng(0).standard_normal((count, _PROBES)).astype(x.dtype)
+    errors = inner(x, pencil.weighed(combined(x, probes), exactly)) - probes
+    return np.asarray(3 / _PROBES**0.5 * np.linalg.norm(errors, axis=1))
 
 
-def orthonormalise(pencil: Scaled, x: Array, values: Array) -> None:
-    """In place, for nearly orthonormal columns. Each yields only to smaller eigenvalues."""
-    order, gram = np.argsort(np.abs(values), kind="stable"), np.empty((len(values),) * 2, x.dtype)
-    for j in range(0, len(values), _FEW):
-        gram[:, j : j + _FEW] = inner(x, pencil.weighed(x[:, j : j + _FEW], exactly=True))
-    change = np.empty_like(gram)
-    change[np.ix_(order, order)] = np.linalg.inv(scipy.linalg.cholesky(gram[np.ix_(order, order)]))
-    for i in range(0, len(x), 4096):
-        x[i : i + 4096] = combined(x[i : i + 4096], change)
+def orthonormalise(pencil: Scaled, x: Array, columns: Array) -> None:
+    """These nearly orthonormal columns, in place. Each yields only to those listed before it."""
+    exactly, gram = pencil.mass.inverse_norm > 1e3, np.empty((len(columns),) * 2, x.dtype)
+    for j in range(0, len(columns), _FEW):
+        weighed = pencil.weighed(x.T[columns[j : j + _FEW]].T, exactly)
+        gram[:, j : j + _FEW] = sum(inner(x[at][:, columns], weighed[at]) for at in _bands(x))
+    change = np.linalg.inv(scipy.linalg.cholesky(gram))
+    for at in _bands(x):
+        x[at, columns] = combined(x[at][:, columns], change)
+
+
+def _bands(x: Array) -> list[slice]:
+    return [slice(i, i + 2048) for i in range(0, len(x), 2048)]
 
 
 def refined_solver(pencil: Scaled, factors: Shifted) -> Operator:

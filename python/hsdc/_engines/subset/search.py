@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from hsdc._base.arrays import EPS, Array
 from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, random_block
@@ -43,6 +44,8 @@ class Goal(NamedTuple):
     nearest: int = 0
     #: Whether the eigenvalues there are too close for each to have digits of its own.
     is_cluster: bool = False
+    #: Whether more runs will follow, for which the memory of this one is worth keeping.
+    is_one_of_many: bool = False
 
     @property
     def total(self) -> int:
@@ -85,6 +88,7 @@ class Search:
         self._pencil, self._record = pencil, record
         self._tol = min(tol, 1e-11) / 4
         self._rng = np.random.default_rng(1)
+        self.room: Array | None = None
         self._rounding = 16 * EPS * float(np.median(pencil.sizes))
 
     def run(self, factors: Shifted, goal: Goal, locked: Pairs, copies: int) -> Outcome:
@@ -117,16 +121,18 @@ class Search:
                 rank=pencil.extent.finite,
                 massless=pencil.mass.massless,
                 smooth=True,
+                room=self.room,
             )
             ritz, verdict = self._converge(lanczos, shift, goal)
             x = lanczos.images(ritz, verdict.have_converged)
             self._record.note_run(lanczos.core.size, width, known.shape[1])
+            self.room = lanczos.room if goal.is_one_of_many else None
             del lanczos
 
         values, ahead = verdict.values, ~verdict.have_converged
         ahead &= (np.abs(values) < pencil.extent.limit) & (values != shift)
         found = Pairs.none()
-        with self._record.phase("check"), suppress(np.linalg.LinAlgError):
+        with self._record.phase("check"), suppress(LinAlgError), np.errstate(all="ignore"):
             if pencil.extent.finite < pencil.n and x.size:  # This sets the part that M cannot see.
                 x = solve(pencil.weighed(x)) / ritz.values[verdict.have_converged]
                 refinement.remove(pencil, x, known)

@@ -6,7 +6,7 @@ eigenvalues as its counts demand. Until all wanted segments are, each turn does 
 1. *Search* from the latest factorisation, if missing eigenvalues lie next to its shift.
 2. *Close* a segment in which enough has been found, by a count in the gap behind them.
 3. *Fence* a multiple eigenvalue between two counts. Then any of its copies serve for the others.
-4. *Aim* a new shift into the widest hole, at the middle of the next batch.
+4. *Aim* a new shift into a hole, at the middle of the next batch.
 """
 
 from __future__ import annotations
@@ -55,11 +55,12 @@ class Slicer:
         self._solid: set[Segment] = set()  # segments in which no count can be trusted
         self._closed: set[tuple[Segment, int]] = set()
         self._fenced: list[float] = []
-        self._first = self._end = self._idle = 0
+        self._first = self._end = 0
+        self._idle = self._aims = 0  # the turns since the last new pair, and those that aimed
 
     def by_index(self, first: int, end: int) -> Pairs:
         """The pairs with indices first ≤ i < end, ascending."""
-        self._first, self._end, self._idle = first, end, 0
+        self._first, self._end, self._idle, self._aims = first, end, 0, 0
         while unsettled := [s for s in self.counts.segments(first, end) if self._lacks(s)]:
             self._idle += 1
             if self._idle > _PATIENCE:
@@ -67,6 +68,7 @@ class Slicer:
             span = unsettled[0]
             if not (self._search_beside(unsettled) or self._close(span) or self._fence(span)):
                 self._aim(span)
+        self._search.room = None
         with self.record.phase("check"):
             self.found = parted(self.pencil, self.found)
         return sum(map(self._wanted_in, self.counts.segments(first, end)), Pairs.none())
@@ -82,11 +84,13 @@ class Slicer:
         if is_locked.sum() >= self.pencil.extent.finite:
             raise _disagreement()
         copies = int(self._copies(found[is_locked]).max(initial=0))
+        goal = goal._replace(is_one_of_many=len(found) + goal.total < self._end - self._first)
         self.outcome = self._search.run(factors, goal, found[is_locked], copies)
         new = self.outcome.pairs
         self.found += new
         self.record.note_found(new.values, new.residuals)
-        self._idle = 0 if len(new) else self._idle
+        if len(new):
+            self._idle = self._aims = 0
         if not self.outcome.is_fruitful or len(new) >= goal.total:
             self._spent.add(factors.shift)
 
@@ -180,7 +184,7 @@ class Slicer:
         return False
 
     def _aim(self, span: Segment) -> None:
-        hole = self._widest_hole(span)
+        hole = self._hole(span)
         lo, hi = max(self._first, hole.start), min(self._end, hole.stop)
         lo, hi = (lo, hi) if lo < hi else (hole.start, hole.stop)
         side = 1 if lo - hole.start <= hole.stop - hi else -1  # from the end nearer to the wanted
@@ -194,8 +198,9 @@ class Slicer:
             if np.isinf(hole.upper if end > 0 else hole.lower):
                 self.counts.bound(end)
                 return
-        points = [self.counts.middle(hole, self._idle % 4 == 0), self.counts.middle(span, False)]
-        if self._idle < 4 or self._idle % 2:
+        self._aims += 1
+        points = [self.counts.middle(hole, self._aims % 4 != 0), self.counts.middle(span, False)]
+        if self._aims < 3 or (self._aims % 2 and not self.counts.was_stuck):
             points.insert(0, self.counts.aim(hole, index))
         if not any(self.counts.near(point, side, span) for point in points):
             self._solid.add(span)
@@ -240,10 +245,16 @@ class Slicer:
         count = missing if missing <= lacking + min(SLACK, max(lacking, 4)) else lacking
         return count if count <= 0.75 * self.batch else self.batch // 2
 
-    def _widest_hole(self, span: Segment) -> Segment:
-        """A part without found eigenvalues, with its counts if all missing ones are there."""
+    def _hole(self, span: Segment) -> Segment:
+        """The gap in which the last run saw more, or else the widest between found eigenvalues.
+
+        Its counts are right if all missing ones are there.
+        """
         edges = np.concatenate([[span.lower], self._inside(span).values, [span.upper]])
-        at = int(np.diff(edges).argmax())
+        ahead = self.outcome.ahead
+        ahead = ahead[(ahead > span.lower) & (ahead < span.upper)]
+        is_led = len(ahead) and np.isfinite(span.upper - span.lower)
+        at = int(np.searchsorted(edges, ahead[0]) - 1 if is_led else np.diff(edges).argmax())
         return Segment(edges[at], edges[at + 1], span.start + at, span.stop - (len(edges) - 2 - at))
 
     def _copies(self, pairs: Pairs) -> Array:
