@@ -41,12 +41,12 @@ def _times(k: Any, m: Any, **request: Any) -> tuple[float, float]:
     checked, inside = check.checked, []
 
     def timed(*arguments: Any) -> Any:
-        start = time.perf_counter()
+        start = time.process_time()
         solved = checked(*arguments)
-        inside.append(time.perf_counter() - start)
+        inside.append(time.process_time() - start)
         return solved
 
     with mock.patch.object(check, "checked", timed):
-        start = time.perf_counter()
+        start = time.process_time()
         hsdc.eigh(k, m, **request)
-        return time.perf_counter() - start - sum(inside), sum(inside)
+        return time.process_time() - start - sum(inside), sum(inside)

@@ -88,7 +88,7 @@ def test_what_cannot_be_repaired_warns_with_its_error_or_raises(monkeypatch):
 def test_wrong_vectors_that_cannot_be_repaired_warn(monkeypatch):
     monkeypatch.setattr(secular, "solve", lapack.solve)
     break_repairs(monkeypatch)
-    with pytest.warns(LinAlgWarning, match="nearest to zero may have a relative error"):
+    with pytest.warns(LinAlgWarning, match="nearest to zero may have no correct digit"):
         hsdc.eigh(K, M, method="secular")
 
 

@@ -1,4 +1,4 @@
-"""Changing a few eigenpairs of a spectrum, so that its Q stays orthonormal."""
+"""Measuring and changing a few eigenpairs of a spectrum, so that its Q stays orthonormal."""
 
 from __future__ import annotations
 
@@ -14,6 +14,9 @@ from hsdc._engines.subset.refinement import ritz_vectors
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.factors import DenseFactors, Mended, reflect
 
+#: So many vectors are measured at a time.
+_PANEL = 16
+
 
 def _q(spectrum: Spectrum, columns: Array) -> Eigenvectors:
     assert spectrum.factors is not None
@@ -25,6 +28,20 @@ def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
     assert isinstance(pencil, StoredPencil)
     x = _q(spectrum, columns)._columns_at(np.arange(len(columns)))
     return np.asfortranarray(x / pencil.core.scales[:, None])
+
+
+def backward_error(spectrum: Spectrum, columns: Array, pencil: Scaled) -> float:
+    """The largest scaled residual of these pairs."""
+    errors = [0.0]
+    for first in range(0, len(columns), _PANEL):
+        panel = columns[first : first + _PANEL]
+        values = times_power_of_two(spectrum.values[panel], -pencil.exponent)
+        errors.extend(pencil.residuals(vectors(spectrum, panel, pencil), values).scaled)
+    return worst(np.array(errors))
+
+
+def worst(errors: Array) -> float:
+    return float(np.where(np.isnan(errors), np.inf, errors).max())
 
 
 def rotated(spectrum: Spectrum, columns: Array, x: Array, pencil: Scaled) -> tuple[Spectrum, Array]:

@@ -1,0 +1,214 @@
+"""Measuring the low end of a result, and repairing it: by Rayleigh–Ritz, or by the subset engine."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from hsdc._base.arrays import EPS, Array, times_power_of_two
+from hsdc._base.runtime import on_one_blas_thread
+from hsdc._engines import mending, subset
+from hsdc._engines.outcome import Solved, Spectrum
+from hsdc._engines.pencil import Pencil
+from hsdc._engines.pencil.operator import dots
+from hsdc._engines.pencil.scaled import Residuals
+from hsdc._engines.pencil.stored import StoredPencil
+from hsdc._engines.request import Request, Subset
+from hsdc._results.factors import Tree, bare
+
+#: So many eigenpairs are measured. As many columns of Q cost a tenth of a solve.
+_FEW = 4
+#: A repair takes in so many, if the error that it finds would matter beyond the few.
+_MANY = 24
+
+
+class LowEnd:
+    """The eigenpairs around index `start` among those in `low`. Errors are relative to each."""
+
+    def __init__(
+        self, pencil: Pencil, request: Request, low: range, start: int, digits: float
+    ) -> None:
+        assert isinstance(pencil.scaled, StoredPencil)
+        self._pencil, self._scaled, self._request = pencil, pencil.scaled, request
+        self._few = _around(range(start, start + 1), _FEW, low)
+        self._low, self._digits = low, digits
+
+    def assured(self, solved: Solved) -> tuple[Solved, float]:
+        """The result, after as much repair as it needs and allows; and its error."""
+        has_vectors, (method, spectrum) = self._request.want_vectors, solved
+        if has_vectors:
+            spectrum, error = self._refined(spectrum)
+        else:
+            error = self._digits if self._counts_confirm(spectrum, self._digits) else np.inf
+        if not error <= self._digits:
+            try:
+                (method, spectrum), error = self._recomputed(Solved(method, spectrum))
+            except (LinAlgError, MemoryError):
+                error = error if has_vectors else self._bracket(spectrum)
+        return Solved(method, mending.merged(spectrum)), error
+
+    # The two repairs
+
+    @on_one_blas_thread
+    def _refined(self, spectrum: Spectrum) -> tuple[Spectrum, float]:
+        """After a Rayleigh–Ritz step if it needs one."""
+        x = mending.vectors(spectrum, _order(spectrum)[self._few], self._scaled)
+        error = self._error(spectrum, self._scaled.residuals(x))
+        if error <= self._digits:
+            return spectrum, error
+        best = spectrum, error
+        with suppress(LinAlgError):
+            best = self._rotated(spectrum, self._few, x)
+        if best[1] <= self._digits and not self._spreads(spectrum, best[0]):
+            return best
+        is_whole = self._has_all_columns(spectrum)
+        known = range(self._scaled.n) if is_whole else wanted_indices(spectrum, self._request)
+        block = _around(self._few, _MANY, known)
+        with suppress(LinAlgError):
+            x = mending.vectors(spectrum, _order(spectrum)[block], self._scaled)
+            if (wider := self._rotated(spectrum, block, x))[1] <= max(best[1], self._digits):
+                return wider
+        return best
+
+    def _rotated(self, spectrum: Spectrum, block: range, x: Array) -> tuple[Spectrum, float]:
+        """After Rayleigh–Ritz on the vectors `x` of these indices."""
+        order = _order(spectrum)
+        better, x = mending.rotated(spectrum, order[block], x, self._scaled)
+        w = np.r_[-np.inf, self._in_units(better.values[order]), np.inf]
+        below, lowest, highest, above = w[
+            [block.start, block.start + 1, block.stop, block.stop + 1]
+        ]
+        if not below <= lowest <= highest <= above:
+            raise LinAlgError("the Ritz values have passed their neighbours")
+        pick = self._request.subset.pick
+        if not self._has_all_columns(spectrum) and {*pick(better.values)} - {
+            *pick(spectrum.values)
+        }:
+            raise LinAlgError("the subset has moved to vectors that were not kept")
+        x = np.asfortranarray(x[:, self._few.start - block.start :][:, : len(self._few)])
+        found = self._scaled.residuals(x)
+        if np.isinf(w[max(block.start, 1) : min(block.stop + 2, len(w) - 1)]).any():
+            return better, self._error(better, found)  # The engine skipped a neighbour.
+        gaps = np.minimum(found.values - below, above - found.values).clip(0)
+        with np.errstate(all="ignore"):
+            mixing = (found.scaled * found.scales) * (found.scaled * found.scales.max() / gaps)
+        error = self._error(better, found, mixing)
+        if error > self._digits and np.isinf(below) != np.isinf(above):
+            shift = (highest + above if np.isinf(below) else below + lowest) / 2
+            count = block.stop if np.isinf(below) else block.start
+            error = min(error, self._error(better, found, self._mixing(x, found, shift, count)))
+        return better, error
+
+    def _recomputed(self, solved: Solved) -> tuple[Solved, float]:
+        """With the pairs that the subset engine finds."""
+        method, spectrum = solved
+        request = replace(self._request, options=None, executor=None, report=None)
+        if request.want_vectors and not self._has_all_columns(spectrum):
+            found = subset.solve(self._pencil, request)
+            columns = request.subset.pick(found.values)
+            return Solved("subset", found), mending.backward_error(found, columns, self._scaled)
+        if not request.want_vectors:
+            spectrum = replace(spectrum, factors=None)
+
+        def replaced(indices: range) -> tuple[Spectrum, float]:
+            chosen = Subset(indices.start, indices.stop)
+            found = subset.solve(self._pencil, replace(request, subset=chosen))
+            better = mending.replaced(spectrum, found, indices)
+            # The new values are right, but their vectors now pass through the engine's factors.
+            kept = better if request.want_vectors else found
+            return better, mending.backward_error(kept, _order(kept)[self._few], self._scaled)
+
+        better, error = replaced(self._few)
+        if self._spreads(spectrum, better):
+            with suppress(LinAlgError, MemoryError):
+                wider = replaced(_around(self._few, _MANY, self._low))
+                better, error = wider if wider[1] <= max(error, self._digits) else (better, error)
+        return Solved(method, better), error
+
+    def _spreads(self, before: Spectrum, after: Spectrum) -> bool:
+        """Whether an error as large as a repair has found would spoil the next low eigenvalue."""
+        old, new, few = np.sort(before.values), np.sort(after.values), self._few
+        neighbours = [i for i in (few.start - 1, few.stop) if i in self._low]
+        least = np.abs(new[neighbours]).min(initial=np.inf)
+        return bool(2 * np.abs(new[few] - old[few]).max() > self._digits * least)
+
+    def _has_all_columns(self, spectrum: Spectrum) -> bool:
+        is_tree = spectrum.factors is not None and isinstance(bare(spectrum.factors), Tree)
+        return is_tree or self._request.subset.is_all(self._scaled.n)
+
+    # The measures
+
+    def _in_units(self, values: Array) -> Array:
+        return times_power_of_two(values, -self._scaled.exponent)
+
+    def _values(self, spectrum: Spectrum) -> Array:
+        return self._in_units(np.sort(spectrum.values)[self._few])
+
+    def _error(self, spectrum: Spectrum, found: Residuals, mixing: Array | float = np.inf) -> float:
+        """The largest error of a value, or of a vector as its scaled residual η.
+
+        A Rayleigh quotient errs by about η times its scale, or by `mixing` if that is less.
+        """
+        with np.errstate(all="ignore"):
+            errors = np.abs(self._values(spectrum) - found.values)
+            errors += np.fmin(found.scaled * found.scales, mixing)
+            errors /= np.maximum(np.abs(found.values), EPS * found.scales)
+        return mending.worst(np.maximum(errors, found.scaled))
+
+    def _mixing(self, x: Array, found: Residuals, shift: float, count: int) -> Array | float:
+        """rᴴ (K − σM)⁻¹ r, for a σ between the Ritz values and all other eigenvalues.
+
+        That bounds the error Σ |qⱼᴴ r|² / (λⱼ − λ) of a Ritz value, and unlike ‖r‖² / gap it gives
+        little weight to the rounding errors of `x`. There must be `count` eigenvalues below σ.
+        """
+        scaled = self._scaled
+        with suppress(MemoryError), np.errstate(all="ignore"):
+            if (factors := scaled.factor(shift)) and factors.below == count:
+                r = scaled.stiffness(exactly=True)(x) - scaled.weighed(x, True) * found.values
+                return np.asarray(2 * np.abs(dots(r, factors.solve(r))))
+        return np.inf
+
+    def _counts_confirm(self, spectrum: Spectrum, error: float) -> bool:
+        """Whether counts on both sides of each value enclose its eigenvalue.
+
+        Rounding moves an eigenvalue by ε times its scale. So K is moved by more than that, towards
+        the side on which the count would fail.
+        """
+        scaled = self._scaled
+        for index, value in zip(self._few, self._values(spectrum).tolist(), strict=True):
+            for side in (-1, 1):
+                shift = value + side * error * abs(value)
+                sizes = scaled.sizes + abs(shift) * scaled.masses
+                factors = scaled.eliminate(
+                    1, -shift, side * scaled.resolution * sizes, sizes, False
+                )
+                is_known = factors.is_stable and not factors.is_singular
+                if not is_known or (factors.negative > index) != (side > 0):
+                    return False
+        return True
+
+    def _bracket(self, spectrum: Spectrum) -> float:
+        """A bound on the error from counts, which is infinite if no digit is confirmed."""
+        bounds = (10.0**power for power in range(-8, 0))
+        return next((e for e in bounds if self._counts_confirm(spectrum, e)), np.inf)
+
+
+def wanted_indices(spectrum: Spectrum, request: Request) -> range:
+    if request.subset.is_all(n := len(spectrum.values)):
+        return range(n)
+    indices = request.subset.pick(np.sort(spectrum.values, kind="stable"))
+    return range(indices[0], indices[-1] + 1) if len(indices) else range(0)
+
+
+def _order(spectrum: Spectrum) -> Array:
+    """The column of each index."""
+    return np.argsort(spectrum.values, kind="stable")
+
+
+def _around(core: range, size: int, within: range) -> range:
+    """`core`, widened evenly to `size` indices as far as they lie `within`."""
+    first = min(core.start - (size - len(core)) // 2, within.stop - size)
+    return range(max(first, within.start), within.stop)[:size]
