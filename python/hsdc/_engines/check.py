@@ -45,7 +45,7 @@ def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
     if not error <= digits:
         if request.tol_given:
             raise NumericalError(f"{fault}, which misses tol")
-        warnings.warn(fault, LinAlgWarning, stacklevel=5)
+        warnings.warn(fault, LinAlgWarning, stacklevel=7)
     return solved
 
 

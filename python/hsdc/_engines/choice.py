@@ -10,7 +10,6 @@ import numpy as np
 from scipy.linalg import LinAlgError, LinAlgWarning
 
 from hsdc._base.arrays import EPS
-from hsdc._base.blas import claim_buffers
 from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import available_memory, fits, format_bytes
 from hsdc._engines import check, lapack, subset
@@ -47,7 +46,6 @@ def _solve(pencil: Pencil, request: Request) -> Solved:
     2. Any other request, or one for which that failed, goes to the engine of least cost.
     3. If that engine refuses B, B may still be semidefinite, which the subset engine takes.
     """
-    claim_buffers()
     if not (request.is_auto and pencil.matrix.has_entries and subset.can_solve(pencil)):
         return _solve_by_cost(pencil, request)
     failure = None
@@ -64,7 +62,7 @@ def _solve(pencil: Pencil, request: Request) -> Solved:
         raise
     if failure:
         message = f"small eigenvalues are accurate only relative to the largest, since {failure}"
-        warnings.warn(message, LinAlgWarning, stacklevel=5)
+        warnings.warn(message, LinAlgWarning, stacklevel=7)
     return solved
 
 
