@@ -24,6 +24,9 @@ _FEW = 4
 #: A repair takes in so many, if the error that it finds would matter beyond the few.
 _MANY = 24
 
+#: A spectrum, and the error of its low end.
+_Measured = tuple[Spectrum, float]
+
 
 class LowEnd:
     """The eigenpairs around index `start` among those in `low`. Errors are relative to each."""
@@ -53,7 +56,7 @@ class LowEnd:
     # The two repairs
 
     @on_one_blas_thread
-    def _refined(self, spectrum: Spectrum) -> tuple[Spectrum, float]:
+    def _refined(self, spectrum: Spectrum) -> _Measured:
         """After a Rayleigh–Ritz step if it needs one."""
         x = mending.vectors(spectrum, _order(spectrum)[self._few], self._scaled)
         error = self._error(spectrum, self._scaled.residuals(x))
@@ -61,7 +64,7 @@ class LowEnd:
             return spectrum, error
         best = spectrum, error
         with suppress(LinAlgError):
-            best = self._rotated(spectrum, self._few, x)
+            best = self._better(best, self._rotated(spectrum, self._few, x))
         if best[1] <= self._digits and not self._spreads(spectrum, best[0]):
             return best
         is_whole = self._has_all_columns(spectrum)
@@ -69,11 +72,14 @@ class LowEnd:
         block = _around(self._few, _MANY, known)
         with suppress(LinAlgError):
             x = mending.vectors(spectrum, _order(spectrum)[block], self._scaled)
-            if (wider := self._rotated(spectrum, block, x))[1] <= max(best[1], self._digits):
-                return wider
+            best = self._better(best, self._rotated(spectrum, block, x))
         return best
 
-    def _rotated(self, spectrum: Spectrum, block: range, x: Array) -> tuple[Spectrum, float]:
+    def _better(self, old: _Measured, new: _Measured) -> _Measured:
+        """A repair is kept if it passes, or has at least gained a digit that is confirmed."""
+        return new if new[1] <= max(self._digits, min(old[1], 1) / 10) else old
+
+    def _rotated(self, spectrum: Spectrum, block: range, x: Array) -> _Measured:
         """After Rayleigh–Ritz on the vectors `x` of these indices."""
         order = _order(spectrum)
         better, x = mending.rotated(spectrum, order[block], x, self._scaled)
@@ -112,8 +118,10 @@ class LowEnd:
             return Solved("subset", found), mending.backward_error(found, columns, self._scaled)
         if not request.want_vectors:
             spectrum = replace(spectrum, factors=None)
+        elif not request.tol_given:  # The new vectors must not loosen what the engine vouches for.
+            request = replace(request, tol=spectrum.tol)
 
-        def replaced(indices: range) -> tuple[Spectrum, float]:
+        def replaced(indices: range) -> _Measured:
             chosen = Subset(indices.start, indices.stop)
             found = subset.solve(self._pencil, replace(request, subset=chosen))
             better = mending.replaced(spectrum, found, indices)
@@ -121,12 +129,11 @@ class LowEnd:
             kept = better if request.want_vectors else found
             return better, mending.backward_error(kept, _order(kept)[self._few], self._scaled)
 
-        better, error = replaced(self._few)
-        if self._spreads(spectrum, better):
+        best = replaced(self._few)
+        if self._spreads(spectrum, best[0]):
             with suppress(LinAlgError, MemoryError):
-                wider = replaced(_around(self._few, _MANY, self._low))
-                better, error = wider if wider[1] <= max(error, self._digits) else (better, error)
-        return Solved(method, better), error
+                best = self._better(best, replaced(_around(self._few, _MANY, self._low)))
+        return Solved(method, best[0]), best[1]
 
     def _spreads(self, before: Spectrum, after: Spectrum) -> bool:
         """Whether an error as large as a repair has found would spoil the next low eigenvalue."""

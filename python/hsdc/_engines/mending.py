@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsdc._base.arrays import EPS, Array, safe_norm, times_power_of_two
+from hsdc._core import NumericalError
 from hsdc._engines.outcome import Spectrum
 from hsdc._engines.pencil.scaled import Scaled
 from hsdc._engines.pencil.stored import StoredPencil
@@ -47,6 +48,8 @@ def worst(errors: Array) -> float:
 def rotated(spectrum: Spectrum, columns: Array, x: Array, pencil: Scaled) -> tuple[Spectrum, Array]:
     """After Rayleigh–Ritz on the `vectors` x of these columns; and the new x, ascending."""
     x, rotation = ritz_vectors(pencil, x)
+    if not np.abs(rotation.conj().T @ rotation - np.eye(len(columns))).max() <= spectrum.tol / 4:
+        raise NumericalError("the Ritz vectors are not orthogonal")
     found = pencil.residuals(x).values
     order = np.argsort(found, kind="stable")
     values = spectrum.values.copy()
