@@ -120,3 +120,16 @@ def test_a_hodlr_pair_does_not_depend_on_its_units(units, method):
     assert_recursed(result, method)
     right = scipy.linalg.eigvalsh(a, m.toarray())
     assert_close(result.eigenvalues * (units[1] / units[0]), right, 1e-10)
+
+
+@each_way
+@pytest.mark.parametrize("decades", [100, 200, 450])
+def test_zeros_on_a_graded_diagonal_keep_the_normwise_promise(decades, way):
+    rng, n = np.random.default_rng(decades), 14
+    for _ in range(40):
+        a = np.triu(rng.uniform(0.5, 1.5, (n, n)) * (rng.random((n, n)) < 0.2))
+        a = graded(sp.csr_array(a), 10 ** (decades / 4 * rng.choice([-1, 0, 0.9, 1], n))).toarray()
+        w, q = hsdc.eigh(a, **way)
+        q, norm = q.toarray(), np.abs(a).max()
+        assert_close(q.T @ q, np.eye(n), 1e-13)
+        assert_close(q * (w / norm) @ q.T, a / norm, 1e-13)

@@ -69,6 +69,21 @@ class Bordering {
     return id % 2 == 0 ? std::ldexp(1.0, std::ilogb(problem_.sizes(id / 2)) / 2) : 1;
   }
 
+  /// The least size of an eigenvalue. In a definite matrix, a pole's term k² / d stays below the
+  /// new row's size. With zeros on the diagonal it can exceed that by the whole spread of the rows,
+  /// and push other roots nearer to their poles than float64 can tell. Then the floor rises.
+  static double floor_for(const Front& front, const Poles& poles, const Border<S>& border) {
+    constexpr double root_of_excess = 0x1p40;
+    double floor = front.smallest;
+    if (front.largest <= root_of_excess * root_of_excess * floor) return floor;
+    for (const Pole& pole : poles) {
+      const double entry = sparse::magnitude(border.k(pole.position)) / root_of_excess;
+      const double needed = entry * std::min(entry / border.size, 1.0);
+      if (needed > std::abs(pole.value)) floor = std::max(floor, needed);
+    }
+    return floor;
+  }
+
   /// The children's carried rows, in their places among the node's. Of each, only the first
   /// `outer` rows are current.
   static Matrix<S> assemble(const Front& front, const std::vector<Part<S>>& parts) {
@@ -101,7 +116,8 @@ class Bordering {
           whole.carried(row_of(front, id), j - front.first) = value / unit_of(id);
         }
       });
-      const Context context{{share_, front.smallest}, want_vectors_ || rows > 0, workspace_, step};
+      const Tolerance tolerance{share_, floor_for(front, whole.poles, border)};
+      const Context context{tolerance, want_vectors_ || rows > 0, workspace_, step};
       whole.take(add_border(whole.poles, border, context), rows, want_vectors_, workspace_);
       report_progress(weight / static_cast<double>(front.own));
     }
