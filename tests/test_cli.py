@@ -1,6 +1,8 @@
 """The command line and its file readers."""
 
 import gzip
+import io
+import os
 import signal
 import subprocess
 import sys
@@ -273,6 +275,87 @@ def test_a_warning_is_one_line(run, folder, monkeypatch):
     monkeypatch.setattr(hsdc, "eigh", warn)
     (folder / "a").write_text(CLEAN)
     assert run("solve", folder / "a") == (0, "1\n", "hsdc: warning: M is ill-conditioned\n")
+
+
+def test_a_graph_gives_its_laplacian_and_the_mass_stays_as_it_is(run, folder):
+    (folder / "g").write_text("# Nodes: 3 Edges: 2\n0 1\n1 2\n")
+    np.save(folder / "m.npy", 2 * np.eye(3))
+    assert_close(printed(run, folder / "g", "--laplacian"), [0, 1, 3])
+    assert_close(
+        printed(run, folder / "g", "--laplacian", "--mass", folder / "m.npy"), [0, 0.5, 1.5]
+    )
+    assert "nonzeros        7" in run("info", folder / "g", "--laplacian")[1]
+    (folder / "a").write_text("0 0 5\n")
+    assert_close(printed(run, folder / "a", "--size", 3), [0, 0, 5])
+    assert_refused(run("info", folder / "g", "--size", 4), "the size given is 4")
+
+
+def test_eigenvalues_follow_the_suffix(run, folder):
+    (folder / "a").write_text(CLEAN)
+    loaders = {".NPY": np.load, ".mat": lambda path: scipy.io.loadmat(path)["w"][:, 0]}
+    for suffix in (*loaders, ".csv", ".out"):
+        assert run("solve", folder / "a", "--eigenvalues", folder / f"w{suffix}") == (0, "", "")
+        assert_close(loaders.get(suffix, np.loadtxt)(folder / f"w{suffix}"), EXACT)
+
+
+needs_streams = pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="streams have no names")
+
+
+@needs_streams
+def test_output_is_added_to_a_redirected_log(folder):
+    (folder / "a").write_text(CLEAN)
+    (folder / "log").write_text("7\n")
+    flags = "--eigenvalues", "/dev/stdout", "--eigenvectors", "/dev/stdout"
+    with (folder / "log").open("a") as log:
+        command = [sys.executable, "-m", "hsdc", "solve", folder / "a", *flags]
+        subprocess.run(command, stdout=log, check=True)
+    numbers = np.array((folder / "log").read_text().split(), float)
+    w, q = numbers[1:4], numbers[4:].reshape(3, 3)
+    assert_close(numbers[:4], [7, *EXACT])
+    assert_close(MATRIX @ q, q * w)
+
+
+@needs_streams
+def test_every_output_is_written_through_pipes_and_open_files(run, folder):
+    (folder / "a").write_text(CLEAN)
+    pipes = {"--eigenvalues": "w.npy", "--eigenvectors": "q.mat", "--plot": "w.pdf"}
+    ends, flags = [], []
+    for flag, name in pipes.items():
+        os.mkfifo(folder / name)
+        ends.append(os.open(folder / name, os.O_RDONLY | os.O_NONBLOCK))
+        flags += [flag, folder / name]
+    with (folder / "saved").open("ab") as saved:
+        assert run("solve", folder / "a", *flags, "-o", f"/dev/fd/{saved.fileno()}")[0] == 0
+        closed = f"/dev/fd/{saved.fileno()}"
+    w, q, picture = (io.BytesIO(os.read(end, 2**16)) for end in ends)
+    for end in ends:
+        os.close(end)
+    assert all((folder / name).is_fifo() for name in pipes.values())
+    assert_close(np.load(w), EXACT)
+    assert_close(hsdc.load(folder / "saved").eigenvalues, EXACT)
+    assert scipy.io.loadmat(q)["Q"].shape == (3, 3)
+    assert picture.getvalue().startswith(b"%PDF")
+    assert_refused(run("solve", folder / "a", "-o", closed), closed)
+
+
+def test_control_characters_do_not_reach_the_terminal(run, folder, capsys):
+    name = folder / "a\x1b[2J\x07"
+    errors = [run("solve", name)[2], run("solve", folder, "--eigenvectors", f"{name}.x")[2]]
+    with pytest.raises(SystemExit):
+        run("info", "a", name)
+    for error in (*errors, capsys.readouterr().err):
+        assert r"a\x1b[2J\x07" in error
+        assert error[:-1].isprintable()
+
+
+def test_a_mesh_is_described_as_it_is_stored_and_as_it_was_solved(run, folder):
+    line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(24, 24))
+    sp.save_npz(folder / "a.npz", sp.kronsum(line, line))
+    assert "bandwidth       24, in the file's order of rows\n" in run("info", folder / "a.npz")[1]
+    out = run("solve", folder / "a.npz", "--method", "secular", "-o", folder / "out")[1]
+    rank = max(step.matrix_rank for step in hsdc.load(folder / "out").info.steps)
+    assert f"of rank up to {rank}\n" in out
+    assert "bandwidth" not in out
 
 
 def test_importing_the_package_gives_its_modules():

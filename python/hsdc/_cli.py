@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import re
 import signal
@@ -19,14 +20,15 @@ import numpy as np
 import scipy.sparse
 
 import hsdc
-from hsdc._base.arrays import as_sparse
+from hsdc._base.arrays import as_sparse, check_square
 from hsdc._base.runtime import format_bytes
 from hsdc._engines.registry import METHODS
-from hsdc._io.exports import check_eigenvectors, write_eigenvectors
+from hsdc._io.exports import check_eigenvectors, write_eigenvalues, write_eigenvectors
 from hsdc._io.hints import CHOICES, MAX_BYTES, Hints
-from hsdc._io.readers import read_file
-from hsdc._io.storage import atomic_write, check_writable
-from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
+from hsdc._io.outputs import check_writable, is_standard_output, is_stream, open_output
+from hsdc._io.readers import as_matrix, read_file
+from hsdc._io.symmetry import hermitian
+from hsdc._io.text import escaped
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"^-(\.?\d|inf$)")
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"hsdc: {message}; see {self.prog} --help\n")
+        self.exit(2, f"hsdc: {escaped(message)}; see {self.prog} --help\n")
 
 
 def _size(text: str) -> int:
@@ -51,7 +53,7 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
     group.add_argument("--name", help="the variable, or the member of an archive")
     for key, text in {
         "layout": "what a text table holds: %(choices)s",
-        "base": "the index of the first row in triplets",
+        "base": "the index of the first row in triplets or edges",
         "decimal": "the decimal mark of a text table",
         "band": "dense arrays are bands in this layout of SciPy's",
     }.items():
@@ -59,6 +61,12 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
         group.add_argument(
             f"--{key}", type=type(choices[0]), choices=choices, metavar=metavar, help=text
         )
+    group.add_argument(
+        "--size", type=int, metavar="N", help="the order of a matrix whose last rows are empty"
+    )
+    group.add_argument(
+        "--laplacian", action="store_true", help="take the Laplacian of the graph in the file"
+    )
     group.add_argument(
         "--max-bytes",
         type=_size,
@@ -69,7 +77,7 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
 
 
 def _hints(args: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(args, key) for key in (*CHOICES, "max_bytes")}
+    return {key: getattr(args, key) for key in (*CHOICES, "size", "max_bytes")}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,8 +85,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hsdc {hsdc.__version__}")
     commands = parser.add_subparsers(required=True, metavar="{solve,info,demo}")
     files = (
-        "Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, NumPy, a text table, "
-        "any of them packed, or a saved HODLRMatrix"
+        "Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB, Octave, PETSc, NumPy, "
+        "an edge list, an export of Abaqus, a text table, any of them packed, "
+        "or a saved HODLRMatrix"
     )
 
     solve = commands.add_parser("solve", help="find the eigenpairs of the matrix in a file")
@@ -89,8 +98,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.add_argument(
         "--eigenvalues",
-        metavar="TEXT",
-        help="write the eigenvalues as text; - prints them, as does no other output",
+        metavar="FILE",
+        help="write the eigenvalues to .npy, .mat or text; - prints them, as does no other output",
     )
     solve.add_argument(
         "--eigenvectors",
@@ -140,8 +149,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_matrix(path: Path, name: str | None, args: argparse.Namespace) -> Any:
-    a = hsdc.read_matrix(path, name=name, **_hints(args))
+def _read_matrix(path: Path, name: str | None, args: argparse.Namespace, laplacian: bool) -> Any:
+    a = hsdc.read_matrix(path, name=name, laplacian=laplacian, **_hints(args))
     is_mostly_zero = isinstance(a, np.ndarray) and np.count_nonzero(a) < a.size / 4
     return scipy.sparse.csr_array(a) if is_mostly_zero else a
 
@@ -159,11 +168,12 @@ def _new_figure(path: Path) -> Any:
 
 
 def _check_outputs(inputs: list[Path], outputs: list[Path]) -> None:
-    taken = [os.path.realpath(path) for path in inputs]
-    for path in outputs:
-        if (target := os.path.realpath(path)) in taken:
+    """Several streams may lead to one place, but a file that is replaced must be named once."""
+    read = {os.path.realpath(path) for path in inputs if os.path.isfile(path)}
+    targets = [os.path.realpath(path) for path in outputs]
+    for path, target in zip(outputs, targets, strict=True):
+        if target in read or (targets.count(target) > 1 and not is_stream(path)):
             raise ValueError(f"{target} is named twice, and would be overwritten")
-        taken.append(target)
         check_writable(path)
 
 
@@ -188,16 +198,16 @@ def _count(k: float) -> int:
 
 def _solve(args: argparse.Namespace) -> None:
     near = args.near and (args.near[0], _count(args.near[1]))
-    text = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
+    values = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
     mass = args.mass or (args.file if args.mass_name else None)
-    outputs = [path for path in (args.output, text, args.eigenvectors, args.plot) if path]
+    outputs = [path for path in (args.output, values, args.eigenvectors, args.plot) if path]
     _check_outputs([args.file, mass or args.file], outputs)
     figure = args.plot and _new_figure(args.plot)
     if args.eigenvectors:
         check_eigenvectors(args.eigenvectors)
 
-    a = _read_matrix(args.file, args.name, args)
-    b = mass and _read_matrix(mass, args.mass_name, args)
+    a = _read_matrix(args.file, args.name, args, args.laplacian)
+    b = mass and _read_matrix(mass, args.mass_name, args, laplacian=False)
     if args.eigenvectors and not args.range:
         n = a.shape[0]
         count = args.index[1] - args.index[0] + 1 if args.index else near[1] if near else n
@@ -220,29 +230,32 @@ def _solve(args: argparse.Namespace) -> None:
     with _tidy_on_termination():
         if args.output:
             hsdc.save(args.output, result)
-        if text:
-            with atomic_write(text) as file:
-                np.savetxt(file, w, "%.17g")
+        if values:
+            with open_output(values) as file:
+                write_eigenvalues(file, values, w)
         if args.eigenvectors:
-            with atomic_write(args.eigenvectors) as file:
+            with open_output(args.eigenvectors) as file:
                 write_eigenvectors(file, args.eigenvectors, result)
         if figure:
             hsdc.plot.spectrum(w, figure.subplots())
-            with atomic_write(args.plot) as file:
-                figure.savefig(file, format=args.plot.suffix[1:].lower())
+            figure.savefig(picture := io.BytesIO(), format=args.plot.suffix[1:].lower())
+            with open_output(args.plot) as file:
+                file.write(picture.getbuffer())
     if args.eigenvalues == "-" or not outputs:
         np.savetxt(sys.stdout, w, "%.17g")
-    elif has_vectors:
+    elif has_vectors and not any(map(is_standard_output, outputs)):
         _show(_describe(result))
 
 
 def _describe(obj: Any) -> dict[str, Any]:
     if isinstance(obj, hsdc.EighResult):
         w, info = obj.eigenvalues, obj.info
+        rank = max((step.matrix_rank for step in info.steps), default=0)
+        steps = f"{len(info.steps)} steps" + (f", of rank up to {rank}" if rank else "")
         return {
             "eigenvalues": f"{len(w)}" + (f", from {w[0]:.10g} to {w[-1]:.10g}" if len(w) else ""),
             "eigenvectors": obj.eigenvectors,
-            "method": f"{info.method}, tol {info.tol:g}, {len(info.steps)} steps",
+            "method": f"{info.method}, tol {info.tol:g}, {steps}",
             "time": f"{info.time:.3g} s",
         }
     if isinstance(obj, np.ndarray):
@@ -255,22 +268,23 @@ def _describe(obj: Any) -> dict[str, Any]:
         "nonzeros": a.nnz,
     }
     try:
-        matrix = Sparse(as_hermitian_sparse(a, "A"))
+        check_square(a.shape, "A")
+        rows, cols = hermitian(a).nonzero()
     except ValueError as error:
         return facts | {"symmetric": f"no: {error}"}
-    return facts | {
-        "symmetric": "yes",
-        "bandwidth": f"{matrix.bandwidth}, and {matrix.narrowed().bandwidth} as it is solved",
-    }
+    bandwidth = np.abs(rows - cols).max(initial=0)
+    return facts | {"symmetric": "yes", "bandwidth": f"{bandwidth}, in the file's order of rows"}
 
 
 def _show(facts: dict[str, Any]) -> None:
     for name, value in facts.items():
-        print(f"{name:<15} {value}", flush=True)
+        print(f"{name:<15} {escaped(value)}", flush=True)
 
 
 def _info(args: argparse.Namespace) -> None:
-    _show(_describe(read_file(args.file, Hints(args.name, **_hints(args)))))
+    hints = Hints(args.name, laplacian=args.laplacian, **_hints(args))
+    content = read_file(args.file, hints)
+    _show(_describe(as_matrix(content, hints) if args.laplacian or args.size else content))
 
 
 def _demo(args: argparse.Namespace) -> None:
@@ -314,7 +328,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error)
+        return _fail(f"{escaped(error.filename)}: {error.strerror}" if error.filename else error)
     except (ValueError, TypeError, MemoryError, np.linalg.LinAlgError) as error:
         return _fail(error)
     except KeyboardInterrupt:
@@ -324,7 +338,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(message: object) -> None:
-    print("hsdc:", " ".join(str(message).split()), file=sys.stderr)
+    print("hsdc:", escaped(" ".join(str(message).split())), file=sys.stderr)
 
 
 def _fail(cause: object) -> int:

@@ -1,80 +1,45 @@
 """The formats of matrix files, and their containers."""
 
-import bz2
 import gzip
 import io
-import lzma
 import os
-import re
 import struct
-import tarfile
+import sys
 import tracemalloc
 import zipfile
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from matrix_files import (
+    BANNER,
+    CHA,
+    GENERAL,
+    MTX,
+    PACKERS,
+    RSA,
+    SAMPLES,
+    A,
+    H,
+    mat,
+    mat_7_3,
+    octave,
+    petsc,
+    refused,
+    tarred,
+    written,
+    zipped,
+)
 from numpy.testing import assert_array_equal
 from support import MATRICES, needs_matrices
 
 import hsdc
 from hsdc._io import matlab
 from hsdc._io.hints import Hints
-
-A = np.array([[2.0, -1, 0], [-1, 3, -0.5], [0, -0.5, 4]])
-H = np.array([[2, 1 - 2j], [1 + 2j, 3]])
-
-
-def written(write, *arguments, **keywords):
-    file = io.BytesIO()
-    write(file, *arguments, **keywords)
-    return file.getvalue()
-
-
-def mat(compress=False, version="5", **variables):
-    return written(scipy.io.savemat, variables, do_compression=compress, format=version)
-
-
-def zipped(members, method=zipfile.ZIP_DEFLATED):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, data in members.items():
-            archive.writestr(zipfile.ZipInfo(name), data, method)
-    return file.getvalue()
-
-
-def tarred(members):
-    file = io.BytesIO()
-    with tarfile.open(fileobj=file, mode="w") as archive:
-        for name, data in members.items():
-            entry = tarfile.TarInfo(name)
-            entry.size = len(data)
-            archive.addfile(entry, io.BytesIO(data))
-    return file.getvalue()
-
-
-def refused(cause):
-    return pytest.raises(ValueError, match=re.escape(cause))
-
-
-MTX = written(scipy.io.mmwrite, sp.coo_array(A))
-BANNER = "%%MatrixMarket matrix "
-RSA = """\
-Fields that touch                                                       KEY
-             5             1             1             2             1
-RSA                        3             3             5             0
-(4I1)           (5I1)           (1P,3D10.3)         (3E10.3)
-F                          1             0
-1356
-12233
- 2.000D+00-1.000D+00 3.000D 00
--5.000-001 4.000D+00
- 1.000E+00 1.000E+00 1.000E+00
-"""
-CHA = "\n3 1 1 1\ncha 2 2 3 0\n(3I2) (3I2) (6(1X,F4.1))\n 1 3 4\n 1 2 2\n 2. 0. 1. 2. 3. 0.\n"
 
 
 def test_matrix_market_is_read_as_scipy_writes_it(read):
@@ -175,9 +140,107 @@ def test_two_diagonals_are_a_tridiagonal_matrix(read):
         read(written(np.savez, d=d, e=d))
 
 
-def test_matlab_7_3_is_told_how_to_save(read):
-    with refused("'-v7'"):
-        read(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF\r\n\x1a\n")
+def test_a_named_variable_is_read_whatever_the_others_hold(read):
+    whole, spoilt = mat(K=A), mat(M=A)[128:].replace(struct.pack("<2i", 3, 3), bytes([7] * 8))
+    unzippable = struct.pack("<2I", 15, 8) + bytes(8)
+    large = mat(compress=True, M=np.zeros((99, 99)))[128:]
+    files = [whole[:128] + other + whole[128:] for other in (spoilt, unzippable, large)]
+    files += [whole + mat(M=A)[128:-9], mat(version="4", K=A, M=A)[:-9]]
+    files += [written(np.savez, M=np.array([{}]), K=A), mat_7_3(M=np.zeros((99, 99)), K=A)]
+    files += [octave("M", "scalar", "x").encode() + SAMPLES["octave"].replace(b": A", b": K")]
+    for data in files:
+        assert_array_equal(read(data, name="K", max_bytes=10**4), A)
+        for name in (None, "M"):
+            with pytest.raises(ValueError, match=r"damaged|limit|pickled|not numbers"):
+                read(data, name=name, max_bytes=10**4)
+
+
+def test_matlab_7_3_is_read_as_the_other_versions(read, monkeypatch):
+    for a in (A, H, np.zeros((2, 2))):
+        for stored in (a, sp.csc_array(a)):
+            assert_array_equal(read(mat_7_3(n=3, note="abba", xy=np.ones((3, 2)), K=stored)), a)
+    data = mat_7_3(Problem={"A": A, "M": H})
+    with refused("Problem.A (3×3), Problem.M (2×2); give --name"):
+        read(data)
+    assert_array_equal(read(data, name="M"), H)
+    with refused("truncated"):
+        read(data[:-99], name="M")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with refused("pip install h5py"):
+        read(data)
+
+
+def test_hdf5_is_not_followed_into_other_files(tmp_path):
+    (tmp_path / "other.mat").write_bytes(mat_7_3(K=A))
+    A.tofile(tmp_path / "raw")
+    with h5py.File(tmp_path / "a.mat", "w") as root:
+        root["K"] = h5py.ExternalLink(tmp_path / "other.mat", "K")
+        raw = root.create_dataset("M", (3, 3), float, external=tmp_path / "raw")
+        raw.attrs["MATLAB_class"] = "double"
+    for name, cause in (("K", "no matrix 'K'|not in the file"), ("M", "not in the file")):
+        with pytest.raises(ValueError, match=cause):
+            hsdc.read_matrix(tmp_path / "a.mat", name=name)
+
+
+def test_octaves_text_is_read_as_its_header_states(read):
+    sizes = {"rows": 2, "columns": 2}
+    text = octave("A", "sparse matrix", GENERAL, nnz=7, rows=5, columns=5)
+    assert_array_equal(read(text), np.pad(A, (0, 2)))
+    assert_array_equal(read(octave("H", "complex matrix", "(2,0) (1,-2)\n(1,2) (3,0)", **sizes)), H)
+    assert_array_equal(read(octave("D", "diagonal matrix", "5\n6", **sizes)), np.diag([5, 6]))
+    assert_array_equal(read(octave("I", "matrix", "1 0\n0 1", **sizes)), np.eye(2))
+    assert_array_equal(read(octave("T", "matrix", GENERAL, rows=7, columns=3), base=1), A)
+    assert_array_equal(read("# name: beam\n# type: stiffness matrix\n2 1\n1 2\n")[0], [2, 1])
+    both = octave("s", "string", "hello") + text + octave("a", "bool matrix", "0 1\n1 0", **sizes)
+    with refused("A (5×5), a (2×2); give --name"):
+        read(both)
+    assert_array_equal(read(both, name="a"), [[0, 1], [1, 0]])
+    with refused("it states 8 entries, but has 7"):
+        read(text.replace("nnz: 7", "nnz: 8"))
+    with refused("not symmetric"):
+        read(octave("U", "sparse matrix", "1 2 5", nnz=1, **sizes))
+
+
+@pytest.mark.parametrize("integer", [">i4", ">i8"])
+def test_petsc_files_are_read_with_each_type_of_index_and_scalar(read, integer):
+    for a in (A, H):
+        for stored in (a, sp.csr_array(a)):
+            assert_array_equal(read(petsc(a[0], integer) + petsc(stored, integer)), a)
+    assert_array_equal(read(petsc(sp.triu(A), integer)), A)
+    pair = petsc(sp.csr_array(A), integer) + petsc(2 * A, integer)
+    with refused("1 (3×3), 2 (3×3); give --name"):
+        read(pair)
+    assert_array_equal(read(pair, name="2"), 2 * A)
+
+
+def test_a_broken_petsc_file_is_refused(read):
+    whole = petsc(sp.csr_array(A))
+    for word, value, cause in ((4, 3, "do not add up"), (7, 3, "out of range"), (7, 1, "twice")):
+        with refused(cause):
+            read(whole[: 4 * word] + value.to_bytes(4) + whole[4 * word + 4 :])
+    with refused("truncated"):
+        read(whole[:-8])
+    with refused("not Hermitian"):
+        read(petsc(sp.triu(H)))
+
+
+def test_a_huge_entry_excuses_no_asymmetry(read):
+    for a in (np.tril(A), np.array([[2, 0], [-1, 3.0]]), A + np.eye(3, k=2)):
+        for k in range(len(a)):
+            held = a.copy()
+            held[k, k] = 1e36
+            for stored in (held, sp.coo_array(held)):
+                with pytest.raises(ValueError, match=r"not symmetric: A\[0, .\] is [01].0, but"):
+                    read(written(scipy.io.mmwrite, stored, symmetry="general"))
+
+
+@pytest.mark.parametrize("n", [3, 200])
+def test_rounding_errors_are_averaged_out(read, n):
+    q = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
+    a = q.T @ ((q * np.arange(n)) @ q.T) @ q  # Its first row is nothing but noise.
+    assert (a != a.T).any()
+    assert_array_equal(read(written(np.save, a)), a / 2 + a.T / 2)
+    assert_array_equal(read(written(sp.save_npz, sp.csr_array(a))), a / 2 + a.T / 2)
 
 
 def test_files_that_matlab_wrote_are_read_as_scipy_reads_them():
@@ -207,29 +270,6 @@ def test_the_public_samples_are_read():
     assert (hsdc.read_matrix(folder / "minnesota.mat") != roads).nnz == 0
 
 
-PACKERS = {
-    "gzip": gzip.compress,
-    "bzip2": bz2.compress,
-    "xz": lambda data: lzma.compress(data, preset=0),
-    "zip": lambda data: zipped({"a": data, "__MACOSX/._a": b"\0", "README.txt": b"1"}),
-    "tar.gz": lambda data: gzip.compress(tarred({"a/a_b.mtx": b"1", "a/a.mtx": data})),
-    "gzip in zip": lambda data: zipped({"a.gz": gzip.compress(data)}),
-}
-SAMPLES = {
-    "mtx": MTX,
-    "array": written(scipy.io.mmwrite, A),
-    "rsa": RSA.encode(),
-    "mat": mat(s={"A": sp.csc_array(A)}, x=np.ones(2)),
-    "packed mat": mat(compress=True, A=A),
-    "mat 4": mat(version="4", A=sp.csc_array(A)),
-    "npy": written(np.save, A),
-    "npz": written(sp.save_npz, sp.csr_array(A)),
-    "csv": b"a;b;c\n2;-1;0\n-1;3;-0,5\n0;-0,5;4\n",
-    "triplets": b"0 0 2\n1 0 -1\n1 1 3\n2 1 -.5\n2 2 4\n",
-    "dat": b"3\n1 2.0 -1.0\n2 3.0 -0.5\n3 4.0 0.0\n",
-}
-
-
 @pytest.mark.parametrize("packer", PACKERS)
 def test_every_format_is_read_from_every_container(read, packer):
     for name, data in SAMPLES.items():
@@ -254,6 +294,50 @@ def test_members_are_chosen_by_name_and_never_written(read, pack, tmp_path, monk
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["données", "here"]
 
 
+def test_a_suitesparse_download_gives_its_matrix(read):
+    extras = {"X/X.txt": b"notes", "X/X_b.rb": CHA.encode(), "X/X_nodename.txt": b"a"}
+    assert_array_equal(read(gzip.compress(tarred(extras | {"X/X.rb": RSA.encode()}))), A)
+    assert_array_equal(read(tarred({"X/X.txt": SAMPLES["csv"], "X/X_b.txt": b"1"})), A)
+
+
+@pytest.mark.parametrize(
+    ("piece", "cause"),
+    [
+        (b"\0", "binary"),
+        (b"no line end", "no row of numbers"),
+        (b"\n", "no row of numbers"),
+        (b"Dear reader,\n", "no row of numbers"),
+        (b"1 2 3\n4 5 six\n", "'six' is no number"),
+    ],
+)
+def test_what_is_no_matrix_is_refused_from_its_first_block(read, piece, cause):
+    """The end of each file is cut off, so a reader that came to it would say so."""
+    for pack in (gzip.compress, PACKERS["xz"]):
+        with refused(cause):
+            read(pack(piece * (2**21 // len(piece)))[:-12])
+
+
+def test_the_first_block_may_end_anywhere(read, monkeypatch):
+    late_mark = b"1,250;0;0\n" + b"#\n" * 30 + b"0;2,5;0\n0;0;1\n"
+    for size in range(20, len(late_mark)):
+        monkeypatch.setattr("hsdc._io.readers._FIRST_BLOCK", size)
+        assert_array_equal(read(late_mark), np.diag([1.25, 2.5, 1]))
+    for name in ("networkx", "labelled", "abaqus", "snap"):
+        for size in range(45, len(SAMPLES[name])):
+            monkeypatch.setattr("hsdc._io.readers._FIRST_BLOCK", size)
+            assert_array_equal(read(SAMPLES[name]), A)
+
+
+def test_control_characters_are_escaped_in_errors(tmp_path):
+    path = tmp_path / "a\x1b[2J\n"
+    for data in (b"1 2\n3 \x1b[0m\n", b"1 2\n3 4\n", zipped({"\x1b": b""})):
+        path.write_bytes(data)
+        for read in (hsdc.read_matrix, hsdc.load):
+            with refused(r"a\x1b[2J\n") as caught:
+                read(path)
+            assert str(caught.value).isprintable()
+
+
 def test_containers_that_cannot_be_read_say_why(read):
     with refused("save the table as CSV"):
         read(zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}))
@@ -271,7 +355,7 @@ def test_containers_that_cannot_be_read_say_why(read):
 
 def test_a_file_beyond_the_limit_is_refused_without_being_held(read):
     zeros = np.zeros((1000, 1000))
-    files = [pack(bytes(zeros.nbytes)) for pack in PACKERS.values()]
+    files = [pack(written(np.save, zeros)) for pack in PACKERS.values()]
     files += [mat(compress=True, A=zeros), written(np.savez_compressed, zeros)]
     for data in files:
         with refused("limit of 6 MB; to raise that, give --max-bytes"):
@@ -295,41 +379,3 @@ def test_a_pipe_is_read():
     os.close(sink)
     assert_array_equal(hsdc.read_matrix(f"/dev/fd/{source}").toarray(), A)
     os.close(source)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("sample", [*SAMPLES, *PACKERS])
-def test_any_bytes_give_a_hermitian_matrix_or_one_line(tmp_path, sample, monkeypatch):
-    monkeypatch.setattr("hsdc._base.runtime.available_memory", lambda: 2**26)
-    whole = SAMPLES.get(sample) or PACKERS[sample](MTX)
-    rng, path, refusals = np.random.default_rng(0), tmp_path / "a", []
-    pieces = [
-        b"",
-        b"\0",
-        b"\xff\x7f",
-        b"\n",
-        b" ",
-        b",",
-        b";",
-        b'"',
-        b"-",
-        b"0",
-        b"9" * 12,
-        b"e999",
-    ]
-    for _ in range(120):
-        data = bytearray(whole)
-        for _ in range(rng.integers(1, 4)):
-            at = rng.integers(len(data) + 1)
-            piece = pieces[rng.integers(len(pieces))] if rng.integers(2) else rng.bytes(1)
-            data[at : at + rng.choice([len(piece), len(piece), 0, 3, 10**6])] = piece
-        path.write_bytes(data)
-        try:
-            a = sp.csr_array(hsdc.read_matrix(path))
-        except (ValueError, MemoryError) as error:
-            refusals.append(str(error))
-        else:
-            assert np.isfinite(a.data).all()
-            assert (a != a.conj().T).nnz == 0
-    assert len(refusals) > 40
-    assert all(str(path) in text and text.isprintable() for text in refusals)

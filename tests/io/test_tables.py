@@ -82,6 +82,62 @@ def test_the_labels_of_pandas_and_r_are_dropped(read):
     assert_array_equal(read(",i,j,v\n" + text([[k, *r] for k, r in enumerate(ALL)], ",")), A)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "node,a,b\na,2,-1\nb,-1,2\n",
+        "node;New York;Le Havre\nNew York;2,0;-1\nLe Havre;-1;2\n",
+        "node,New York,Le Havre\nNew York,2,-1\nLe Havre,-1,2\n",
+        "node,10,20\n10,2,-1\n20,-1,2\n",
+        "     0    1\n0  2.0 -1.0\n1 -1.0  2.0\n",
+        '"a" "b"\n"a" 2 -1\n"b" -1 2\n',
+        '"New York" "b"\n"New York" 2 -1\n"b" -1 2\n',
+        '"V1" "V2"\n"1" 2 -1\n"2" -1 2\n',
+        "V1\tV2\n1\t2\t-1\n2\t-1\t2\n",
+        "     [,1] [,2]\n[1,]    2   -1\n[2,]   -1    2\n",
+        '"i" "j" "x"\n"1" 0 0 2\n"2" 1 0 -1\n"3" 1 1 2\n"4" 0 1 -1\n',
+        "two words\n0 0 2\n1 0 -1\n1 1 2\n0 1 -1\n",
+    ],
+)
+def test_row_labels_are_dropped_and_nothing_else(read, table):
+    assert_array_equal(read(table), [[2, -1], [-1, 2]])
+
+
+@pytest.mark.parametrize("base", [None, 1])
+@pytest.mark.parametrize("lost", range(7))
+def test_a_stated_count_is_binding(read, lost, base):
+    with pytest.raises(ValueError, match="it states 7 entries, but has 6; if line 1 is no size"):
+        read(text([[4, 4, 7], *FROM_ONE[:lost], *FROM_ONE[lost + 1 :]]), base=base)
+
+
+def test_a_list_may_start_with_its_last_entry(read):
+    assert_array_equal(read("3 3 7\n3 2 1\n2 2 5\n1 1 4\n", base=1).diagonal(), [4, 5, 7])
+    assert_array_equal(read("3 3 0\n1 1 4\n2 1 1\n2 2 5\n", base=1).diagonal(), [4, 5, 0])
+
+
+def test_a_stated_or_given_size_keeps_empty_last_rows(read):
+    padded = np.pad(A, (0, 2))
+    assert_array_equal(read(text(LOWER), size=6), padded)
+    assert_array_equal(read("# rows: 6\n# columns: 6\n" + text(LOWER)), padded)
+    assert_array_equal(read(text(FROM_ONE), size=4), A)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "2 1 0\n1 2 1\n0 1 2\n",
+        "3\n2 1 0\n1 2 1\n0 1 2\n",
+        "3 3\n2 1 0\n1 2 1\n0 1 2\n",
+        "3\n1 2 1\n2 2 1\n3 2 0\n",
+        "3\n1 2 1\n2 2 1\n3 2 1\n",
+        "2 1\n2 1\n2 0\n",
+        "2 2 2\n1 1\n",
+    ],
+)
+def test_small_whole_numbers_are_values_where_they_make_no_list(read, table):
+    assert_array_equal(read(table), [[2, 1, 0], [1, 2, 1], [0, 1, 2]])
+
+
 def test_a_diagonal_of_whole_numbers_is_not_taken_for_indices(read):
     assert_array_equal(read("2\n1 1.0E+00 5.0E-01\n2 1.0E+00 0.0E+00\n"), [[1, 0.5], [0.5, 1]])
     assert_array_equal(read(text(LOWER, cell="{:.8e}")), A)
@@ -100,6 +156,7 @@ def test_complex_numbers_are_read_as_numpy_and_matlab_write_them(read):
     assert_array_equal(read("0 0 1 0\n1 0 2 3\n1 1 4 0\n"), a)
 
 
+RING = np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)
 AMBIGUOUS = [
     ("1 1 2\n2 2 3\n", "--base 1 or --base 0", {"base": 1}, np.diag([2, 3])),
     ("1 1 2\n2 2 3\n", "--base", {"base": 0}, np.diag([0, 2, 3])),
@@ -126,6 +183,22 @@ AMBIGUOUS = [
     ("1,234\t1\n1\t2\n", "'1,234' on line 1", {"decimal": "point"}, [[1234, 1], [1, 2]]),
     ("1.234;1\n1;2\n", "--decimal", {"decimal": "comma"}, [[1234, 1], [1, 2]]),
     ("1.234;1\n1;2,5\n", "--decimal", {"decimal": "comma"}, [[1234, 1], [1, 2.5]]),
+    ("4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n", "--layout sized-edges", {"layout": "sized-edges"}, RING),
+    ("0 1\n1 2\n2 3\n", "dense or --layout edges", {"layout": "dense"}, [[1, 2], [2, 3]]),
+    ("0 1 2 5\n0 2 3 7\n", "fourth column", {"layout": "edges"}, [[0, 2, 3], [2, 0, 0], [3, 0, 0]]),
+    ("0 1 2 5\n", "--layout triplets", {"layout": "triplets"}, [[0, 2 + 5j], [2 - 5j, 0]]),
+    (
+        "4\n0 0 1\n0 1 2\n1 0 2\n1 1 3\n",
+        "size or the count",
+        {"layout": "sized-triplets"},
+        np.pad([[1, 2], [2, 3]], (0, 2)),
+    ),
+    (
+        "0,1,2\n0,0,1.0\n1,1,3.0\n2,2,4.0\n",
+        "may number the columns",
+        {"layout": "triplets"},
+        [[1, 2, 0], [2, 3, 0], [0, 0, 4]],
+    ),
     ("1 2 3\n.5 0 0\n", "--band", {"band": "lower"}, [[1, 0.5, 0], [0.5, 2, 0], [0, 0, 3]]),
 ]
 
@@ -159,7 +232,22 @@ BROKEN = [
     ("1 2\n2 1\n", {"layout": "triplets"}, "i j value"),
     ("1 2\n2 1\n", {"layout": "csv"}, "layout must be one of"),
     ("1 2\n2 1\n", {"name": "K"}, "none called 'K'"),
-    ("# name: a\n1 2\n# name: b\n2 1\n", {}, "Octave"),
+    ("# name: a\n1 2\n# name: b\n2 1\n", {}, "no array of numbers"),
+    ("1 2 1\n2 3 1\n1 2 1\n", {}, "(1, 2) on line 3 is given twice, first on line 1"),
+    ("0 0 1\n1 1 2\n2 2 3\n3 3.5 4\n4 4 5\n", {}, "line 4 does not start with two indices"),
+    ("4 5 3\n1 1 2\n1 2 2\n2 5 1\n", {"layout": "sized-triplets"}, "line 1 states a 4×5 matrix"),
+    ("4 5 3\n1 1 2\n1 2 2\n2 5 1\n", {"base": 1}, "--layout sized-triplets"),
+    ("3 3 3\n1 1 2\n2 2 2\n4 4 2\n", {"base": 1}, "--layout sized-triplets"),
+    ("3\n1 1 2\n4 4 2\n", {"base": 1}, "(4, 4) on line 3 is outside the 3×3 matrix"),
+    ("# rows: 3\n# columns: 4\n1 2\n2 1\n", {}, "it states 3 rows and 4 columns"),
+    ("# rows: 3\n# columns: 3\n1 2\n2 1\n", {}, "it states the size 3, but as dense has 2"),
+    ("# nnz: 3\n0 0 1\n1 1 2\n", {}, "it states 3 entries, but has 2"),
+    ("# directed graph\n0 1 1\n1 2 2\n", {}, "(0, 1) on line 2 has no mirror image"),
+    (",a,b\nb,-1,2\na,2,-1\n", {}, "labelled in another order"),
+    ("0 0 1\n2 2 1\n", {"size": 2}, "(2, 2) on line 2 is outside the 2×2 matrix"),
+    ("3\n0 0 1\n2 2 1\n", {"size": 4}, "has 3 rows, but the size given is 4"),
+    ("1 2\n2 1\n", {"size": 3}, "has 2 rows, but the size given is 3"),
+    ("1 2\n2 1\n", {"size": 0}, "size must be at least 1"),
     ("Dear reader,\n", {}, "no row of numbers"),
     ("\x7fELF\0\0\1", {}, "binary"),
 ]

@@ -9,10 +9,11 @@ import lzma
 import re
 import tarfile
 import zipfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from hsdc._base.runtime import require_memory
 from hsdc._io.hints import Hints, give, listed
@@ -30,13 +31,23 @@ _ASIDE = re.compile(r"(?:^|/)(?:__macosx/|(?:\.|readme|licen[cs]e)[^/]*+$)", re.
 _MOST_MEMBERS = 10_000
 
 
-def drained(stream: IO[bytes], hints: Hints) -> io.BytesIO:
-    """All of a stream that can be read only once."""
+class Member(NamedTuple):
+    """The chosen file of an archive, and the hints that are left for it."""
+
+    name: str
+    stream: IO[bytes]
+    size: int
+    hints: Hints
+
+
+def drained(stream: IO[bytes], hints: Hints, start: bytes = b"") -> io.BytesIO:
+    """All of a stream, whose `start` has been read."""
     data = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
+    while chunk := start or stream.read(_CHUNK):
         hints.check_unpacked(data.tell() + len(chunk))
-        require_memory(data.tell() + len(chunk), "Its content")
+        require_memory(2 * (data.tell() + len(chunk)), "Its content")
         data.write(chunk)
+        start = b""
     return data
 
 
@@ -46,19 +57,11 @@ def decompressor(start: bytes) -> Callable[[IO[bytes]], Any] | None:
     )
 
 
-def decompressed(stream: IO[bytes], hints: Hints) -> io.BytesIO:
-    """A first pass keeps nothing, so that too large a file takes no memory."""
+def unpacked_size(stream: IO[bytes], hints: Hints) -> int:
+    """A pass that keeps nothing, so that too large a file takes no memory."""
     while stream.read(_CHUNK):
         hints.check_unpacked(stream.tell())
-    size = stream.tell()
-    stream.seek(0)
-    return _contents(stream, size, hints)
-
-
-def _contents(stream: IO[bytes], size: int, hints: Hints) -> io.BytesIO:
-    hints.check_unpacked(size)
-    require_memory(2 * size, "Its content")
-    return drained(stream, hints)
+    return stream.tell()
 
 
 def _stem(name: str) -> str:
@@ -66,12 +69,14 @@ def _stem(name: str) -> str:
 
 
 def _main_members(names: list[str]) -> list[str]:
-    """SuiteSparse packs the matrix X/X.mtx with extras such as X/X_b.mtx and X/X_coord.mtx."""
+    """SuiteSparse packs X/X.mtx or X/X.rb with extras such as X/X_b.mtx, and notes in X/X.txt."""
     stem = min((PurePosixPath(name).stem for name in names), key=len, default="")
     paths = {name: PurePosixPath(name) for name in names}
-    if all(path.parent.name == stem for path in paths.values()):
-        return [name for name, path in paths.items() if not path.name.startswith(f"{stem}_")]
-    return names
+    if not all(path.parent.name == stem for path in paths.values()):
+        return names
+    main = {name: path for name, path in paths.items() if not path.name.startswith(f"{stem}_")}
+    has_matrix = any(path.name in (f"{stem}.mtx", f"{stem}.rb") for path in main.values())
+    return [name for name, path in main.items() if not (has_matrix and path.name == f"{stem}.txt")]
 
 
 def _choose(names: Collection[str], hints: Hints) -> tuple[str, Hints]:
@@ -89,23 +94,24 @@ def _choose(names: Collection[str], hints: Hints) -> tuple[str, Hints]:
     return found[0], replace(hints, name=None) if named else hints
 
 
-def from_zip(archive: zipfile.ZipFile, hints: Hints) -> tuple[str, io.BytesIO, Hints]:
-    """The name and content of the chosen member, and the hints that are left for it."""
+@contextmanager
+def from_zip(archive: zipfile.ZipFile, hints: Hints) -> Iterator[Member]:
     members = {name: archive.getinfo(name) for name in archive.namelist() if name[-1:] != "/"}
     if {"[Content_Types].xml", "mimetype"} & members.keys():
         raise ValueError("it is a spreadsheet or another office document; save the table as CSV")
     name, hints = _choose(members, hints)
     check_members([members[name]])
     with archive.open(members[name]) as member:
-        return name, _contents(member, members[name].file_size, hints), hints
+        yield Member(name, member, members[name].file_size, hints)
 
 
 def is_tar(start: bytes) -> bool:
     return start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:265]
 
 
-def from_tar(file: IO[bytes], hints: Hints) -> tuple[str, io.BytesIO, Hints]:
-    """As `from_zip`. Links and devices are passed over."""
+@contextmanager
+def from_tar(file: IO[bytes], hints: Hints) -> Iterator[Member]:
+    """Links and devices are passed over."""
     with tarfile.open(fileobj=file, mode="r:") as archive:
         members = {}
         for count, entry in enumerate(archive):
@@ -115,4 +121,4 @@ def from_tar(file: IO[bytes], hints: Hints) -> tuple[str, io.BytesIO, Hints]:
                 members[entry.name] = entry
         name, hints = _choose(members, hints)
         member = archive.extractfile(members[name]) or io.BytesIO()
-        return name, _contents(member, members[name].size, hints), hints
+        yield Member(name, member, members[name].size, hints)

@@ -13,12 +13,17 @@ from hsdc._base.runtime import require_memory
 from hsdc._matrices.band import Band
 from hsdc._matrices.layouts import bands_from_tridiagonal
 
-#: Checking and ordering a sparse matrix takes about this many bytes for each row.
+#: Checking and ordering a sparse matrix takes about this many bytes for each row or entry.
 _COST_OF_ROW = 200
 
 
-def require_rows(shape: tuple[int, ...]) -> None:
-    require_memory(_COST_OF_ROW * max(shape), f"Its {'×'.join(map(str, shape))} matrix")
+def require_rows(shape: tuple[int, ...], entries: int = 0) -> None:
+    require_memory(_COST_OF_ROW * max(*shape, entries), f"Its {'×'.join(map(str, shape))} matrix")
+
+
+def are_indices(numbers: Any) -> Array:
+    real = np.real(numbers)
+    return np.asarray((numbers == np.floor(real)) & (real >= 0) & (real < 1e15))
 
 
 def from_diagonals(d: Array, e: Array) -> Any:
@@ -54,16 +59,21 @@ class Entries:
     def describe(self, k: Any) -> str:
         return f"entry ({self.rows[k]}, {self.cols[k]}) on line {self.lines[k]}"
 
-    def refuse_repeats(self, symmetry: str = "general") -> None:
-        """SciPy would add them up, which doubles a symmetric matrix that lists both triangles."""
+    def coinciding(self, with_mirrors: bool) -> tuple[Array, Array]:
+        """The earlier and the later of any two entries in one place, or also in mirrored places."""
         i, j = self.rows, self.cols
-        if symmetry != "general":
+        if with_mirrors:
             i, j = np.maximum(i, j), np.minimum(i, j)
         order = np.lexsort((i, j))
-        repeats = np.flatnonzero((np.diff(i[order]) == 0) & (np.diff(j[order]) == 0))
-        if not repeats.size:
+        same = (np.diff(i[order]) == 0) & (np.diff(j[order]) == 0)
+        return order[:-1][same], order[1:][same]
+
+    def refuse_repeats(self, symmetry: str = "general") -> None:
+        """SciPy would add them up, which doubles a symmetric matrix that lists both triangles."""
+        earlier, later = self.coinciding(with_mirrors=symmetry != "general")
+        if not later.size:
             return
-        first, second = order[repeats[0] : repeats[0] + 2]
+        first, second = earlier[0], later[0]
         advice = (
             "add them up, or remove one"
             if self.rows[first] == self.rows[second]
@@ -77,18 +87,23 @@ class Entries:
         """Unless the `symmetry` is "general", each entry also stands for its mirror image."""
         if symmetry != "general" and shape[0] != shape[1]:
             raise ValueError(f"it claims to be {symmetry}, but is {shape[0]}×{shape[1]}")
-        require_rows(shape)
-        i, j, values = self.rows - base, self.cols - base, self.values
+        require_rows(shape, len(self.rows))
+        i, j, values = self.rows, self.cols, self.values
+        rows, cols = shape[0] + base, shape[1] + base
         for wrong, fault in (
-            ((i < 0) | (j < 0), f"is out of range: this file's indices count from {base}"),
-            ((i >= shape[0]) | (j >= shape[1]), f"is outside the {shape[0]}×{shape[1]} matrix"),
+            ((i < base) | (j < base), f"is out of range: this file's indices count from {base}"),
+            ((i >= rows) | (j >= cols), f"is outside the {shape[0]}×{shape[1]} matrix"),
             (~np.isfinite(values), "is infinite in double precision"),
         ):
             if wrong.any():
                 raise ValueError(f"{self.describe(wrong.argmax())} {fault}")
         self.refuse_repeats(symmetry)
-        if symmetry != "general":
-            off = i != j
-            i, j = np.concatenate([i, j[off]]), np.concatenate([j, i[off]])
-            values = np.concatenate([values, mirrored(values[off], symmetry)])
-        return scipy.sparse.csr_array((values, (i, j)), shape=shape)
+        index = scipy.sparse.get_index_dtype(maxval=max(rows, cols))
+        i, j = i.astype(index) - base, j.astype(index) - base
+        a = scipy.sparse.csr_array((values, (i, j)), shape=shape)
+        if symmetry == "general":
+            return a
+        off = i != j
+        return a + scipy.sparse.csr_array(
+            (mirrored(values[off], symmetry), (j[off], i[off])), shape
+        )

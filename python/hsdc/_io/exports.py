@@ -1,8 +1,9 @@
-"""Eigenvectors in files for other tools."""
+"""Eigenvalues and eigenvectors in files for other tools."""
 
 from __future__ import annotations
 
 import errno
+import io
 import shutil
 from pathlib import Path
 from typing import IO, Any
@@ -10,7 +11,9 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
+from hsdc._base.arrays import Array
 from hsdc._base.runtime import format_bytes, require_memory
+from hsdc._io.outputs import is_stream
 from hsdc._results.result import EighResult
 
 _SEPARATORS = {"": " ", ".txt": " ", ".dat": " ", ".tsv": "\t", ".csv": ","}
@@ -34,11 +37,30 @@ def check_eigenvectors(path: Path, entries: int = 0, dtype: Any = float) -> None
                 f"{path}: the eigenvectors take {format_bytes(size)}, and a .mat file holds 2 GB; "
                 f"write .npy, {advice}"
             )
-        require_memory(2 * size, f"Writing {path}")
+        require_memory((2 + is_stream(path)) * size, f"Writing {path}")
     least = size // 4 if suffix in _SEPARATORS else size  # As text, a zero takes two bytes.
-    if least and least > (free := shutil.disk_usage(path.resolve().parent).free):
+    if not least or is_stream(path):
+        return
+    if least > (free := shutil.disk_usage(path.resolve().parent).free):
         cause = f"the eigenvectors take {format_bytes(least)} or more, but {format_bytes(free)}"
         raise OSError(errno.ENOSPC, f"{cause} is free; {advice}", str(path))
+
+
+def _write_mat(file: IO[bytes], **variables: Array) -> None:
+    """SciPy goes back to fill in lengths, which a pipe does not allow."""
+    whole = io.BytesIO()
+    scipy.io.savemat(file if file.seekable() else whole, variables, oned_as="column")
+    file.write(whole.getbuffer())
+
+
+def write_eigenvalues(file: IO[bytes], path: Path, w: Array) -> None:
+    """As text, unless the suffix of `path` names another format."""
+    if (suffix := path.suffix.lower()) == ".mat":
+        _write_mat(file, w=w)
+    elif suffix == ".npy":
+        np.save(file, w)
+    else:
+        np.savetxt(file, w, "%.17g")
 
 
 def write_eigenvectors(file: IO[bytes], path: Path, result: EighResult) -> None:
@@ -47,7 +69,7 @@ def write_eigenvectors(file: IO[bytes], path: Path, result: EighResult) -> None:
     (n, count), suffix = q.shape, path.suffix.lower()
     check_eigenvectors(path, n * count, q.dtype)
     if suffix == ".mat":
-        scipy.io.savemat(file, {"Q": q.toarray(), "w": w}, oned_as="column")
+        _write_mat(file, Q=q.toarray(), w=w)
     elif suffix == ".npy":
         header = {"descr": q.dtype.str, "fortran_order": True, "shape": (int(n), int(count))}
         np.lib.format.write_array_header_1_0(file, header)

@@ -6,17 +6,18 @@ pointers, row indices and values. SciPy reads only the real unsymmetric type.
 
 from __future__ import annotations
 
+import array
 import re
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._io.entries import Entries, from_parts
-from hsdc._io.text import Line, quoted
+from hsdc._io.text import Line, Text, quoted
 
 #: The numbers in each entry, by the first letter of the type, and the symmetry, by the second.
 _PARTS = {"p": 0, "r": 1, "i": 1, "c": 2}
@@ -97,38 +98,39 @@ class _Format:
         has_exponents = "E" in self.text or "D" in self.text
         return has_exponents and len(line) % self.width > 0 and not _EXPONENT.fullmatch(line[-4:])
 
-    def read(self, lines: Iterator[Line], count: int, what: str) -> tuple[Array, Array]:
-        """The next `count` numbers, and the line of each."""
-        numbers: list[float] = []
-        places = []
+    def read(self, lines: Iterator[Line], count: int, what: str) -> tuple[Array, Array, Line]:
+        """The next `count` numbers, the place of each, and the last line."""
+        numbers: array.array[Any] = array.array("q" if self.is_integer else "d")
+        places, at, line = array.array("q"), 0, ""
         while len(numbers) < count:
             at, line = next(lines, (0, ""))
             if not line:
                 raise ValueError(f"it is truncated: it has {len(numbers)} of its {count} {what}")
             try:
-                numbers += map(self.number, self.words(line, min(self.count, count - len(numbers))))
+                words = self.words(line, min(self.count, count - len(numbers)))
+                numbers.extend(map(self.number, words))
             except ValueError as error:
                 raise ValueError(f"line {at}: {error}") from None
             places.append(at)
-        dtype = np.int64 if self.is_integer else float
-        return np.array(numbers, dtype), np.array(places, int)[np.arange(count) // self.count]
+        return np.asarray(numbers), np.asarray(places)[np.arange(count) // self.count], (at, line)
 
 
-def _find_type(lines: list[Line]) -> int | None:
+def _find_type(text: Text) -> int | None:
     """The title may be blank, or have others above it."""
-    for k in range(1, min(len(lines) - 1, 8)):
+    lines = text.head(9)
+    for k in range(1, len(lines) - 1):
         if _TYPE.match(lines[k][1]) and lines[k + 1][1].lstrip().startswith("("):
             return k
     return None
 
 
-def recognises(lines: list[Line]) -> bool:
-    return _find_type(lines) is not None
+def recognises(text: Text) -> bool:
+    return _find_type(text) is not None
 
 
-def read(lines: list[Line]) -> Any:
-    start = _find_type(lines) or 0
-    (_, counts), (_, type_line), (at, format_line) = lines[start - 1 : start + 2]
+def read(text: Text) -> Any:
+    start = _find_type(text) or 1
+    (_, counts), (_, type_line), (at, format_line) = text.head(start + 2)[-3:]
     field, symmetry, storage, *sizes = _TYPE.findall(type_line)[0]
     rows, cols, stored = map(int, sizes)
     if storage == "e":
@@ -142,19 +144,20 @@ def read(lines: list[Line]) -> Any:
         raise ValueError(f"line {at} must give the formats of the pointers, indices and values")
     # A fifth count is that of the right-hand sides, which add a line to the header.
     has_sides = any(word.strip("0") for word in counts.split()[4:5])
-    body = iter(lines[start + 2 + has_sides :])
+    body = islice(text.lines(), start + 2 + has_sides, None)
 
-    pointers, _ = formats[0].read(body, cols + 1, "column pointers")
+    pointers, _, _ = formats[0].read(body, cols + 1, "column pointers")
     if pointers[0] != 1:
         raise ValueError(f"its first column pointer is {pointers[0]}, but the format counts from 1")
     if pointers[-1] != stored + 1 or (np.diff(pointers) < 0).any():
         raise ValueError(f"its column pointers must ascend to {stored + 1}, for {stored} entries")
-    i, places = formats[1].read(body, stored, "row indices")
+    i, places, _ = formats[1].read(body, stored, "row indices")
     j = np.repeat(np.arange(1, cols + 1), np.diff(pointers))
-    numbers, _ = formats[-1].read(body, stored * parts, "values")
-    if parts and stored and formats[-1].is_cut(lines[-1][1]) and not next(copy(body), None):
-        raise ValueError(f"it is truncated: line {lines[-1][0]} ends inside a number")
-    if not has_sides and (extra := next(body, None)):
+    numbers, _, (at, last) = formats[-1].read(body, stored * parts, "values")
+    extra = next(body, None)
+    if not extra and formats[-1].is_cut(last):
+        raise ValueError(f"it is truncated: line {at} ends inside a number")
+    if extra and not has_sides:
         raise ValueError(f"line {extra[0]} is beyond the {stored} entries that it promises")
-    values = from_parts(numbers.astype(float).reshape(stored, parts))
+    values = from_parts(numbers.astype(float, copy=False).reshape(stored, parts))
     return Entries(i, j, values, places).assemble((rows, cols), _SYMMETRIES[symmetry])

@@ -1,4 +1,4 @@
-"""The numeric arrays of a MATLAB file.
+"""The numeric arrays of a MATLAB file up to version 7.
 
 One damaged byte in a file of version 5 to 7 can crash SciPy's reader, which also unpacks without a
 limit. So those are read here. Such a file is a tree of elements, each a type, a length and data.
@@ -12,6 +12,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,6 @@ _IS_LOGICAL, _IS_COMPLEX = 0x200, 0x800
 
 _HEADER = 128
 _BYTE_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
-_HDF5 = b"\x89HDF\r\n"
 _DEEPEST = 16
 _PACKED_CHUNK = 2**14
 
@@ -54,10 +54,6 @@ _Elements = Iterator[tuple[int, memoryview]]
 def _expect(condition: Any, fault: str) -> None:
     if not condition:
         raise ValueError(f"it is a truncated or damaged MATLAB file: {fault}")
-
-
-def _is_hdf5(start: bytes) -> bool:
-    return start.startswith((b"MATLAB 7.3", _HDF5)) or start.startswith(_HDF5, 512)
 
 
 def _is_version_4(start: bytes) -> bool:
@@ -71,7 +67,7 @@ def _is_version_4(start: bytes) -> bool:
 
 
 def recognises(start: bytes) -> bool:
-    return start[124:_HEADER] in _BYTE_ORDERS or _is_hdf5(start) or _is_version_4(start)
+    return start[124:_HEADER] in _BYTE_ORDERS or _is_version_4(start)
 
 
 class _Reader:
@@ -79,6 +75,16 @@ class _Reader:
         self.order, self.hints = order, hints
         self.unpacked = 0
         self.arrays: dict[str, Any] = {}
+
+    @contextmanager
+    def apart(self, path: tuple[str, ...] = ()) -> Iterator[None]:
+        """Keeps a fault in the place of its variable, so that the others can still be read."""
+        try:
+            yield
+        except (ValueError, MemoryError) as error:
+            self.arrays.setdefault(".".join(path), error.with_traceback(None))
+        except zlib.error as error:
+            self.arrays.setdefault("", ValueError(f"it is truncated or damaged ({error})"))
 
     def elements(self, data: memoryview) -> _Elements:
         at = 0
@@ -100,9 +106,9 @@ class _Reader:
             whole += stream.decompress(data[at : at + _PACKED_CHUNK])
             if size is None and len(whole) >= 8:
                 size = 8 + struct.unpack_from(self.order + "2I", whole)[1]
-                self.unpacked += size
-                self.hints.check_unpacked(self.unpacked)
+                self.hints.check_unpacked(self.unpacked + size)
                 require_memory(2 * size, "Its variable")
+                self.unpacked += size
             _expect(size is None or len(whole) < size + 8, "a variable is longer than it claims")
             if stream.eof:
                 break
@@ -145,15 +151,20 @@ class _Reader:
         words = self.numbers(parts, "iu")
         _expect(len(words), "the flags are missing")
         flags = int(words[0])
-        if (kind := flags & 0xFF) not in (_STRUCT, _SPARSE, *_DENSE):
+        if flags & 0xFF not in (_STRUCT, _SPARSE, *_DENSE):
             return
         sizes = self.numbers(parts, "iu")
         _expect(2 <= len(sizes) <= 32 and sizes.min() >= 0, "a size is wrong")
         shape, own_name = tuple(sizes.tolist()), _name(next(parts, (0, b""))[1])
         path = path or (own_name,)
-        if not path[0]:  # the workspace of function handles
-            return
-        if kind == _SPARSE:
+        if path[0]:  # The workspace of function handles has no name.
+            with self.apart(path):
+                self.content(parts, flags, shape, path)
+
+    def content(
+        self, parts: _Elements, flags: int, shape: tuple[int, ...], path: tuple[str, ...]
+    ) -> None:
+        if (kind := flags & 0xFF) == _SPARSE:
             self.arrays[".".join(path)] = self.sparse(parts, flags, shape)
         elif kind in _DENSE:
             values = self.values(parts, flags, math.prod(shape))
@@ -163,14 +174,17 @@ class _Reader:
             _expect(len(lengths) == 1 and (lengths[0] > 0 or not names), "a struct has no names")
             step = max(int(lengths[0]), 1)
             for at, (_, field) in zip(range(0, len(names), step), parts, strict=False):
-                self.variable(field, (*path, _name(names[at : at + step])))
+                with self.apart(inner := (*path, _name(names[at : at + step]))):
+                    self.variable(field, inner)
 
     def read(self, data: memoryview) -> dict[str, Any]:
-        for kind, content in self.elements(data):
-            if kind == _COMPRESSED:
-                kind, content = next(self.elements(self.inflated(content)), (0, content))
-            _expect(kind == _MATRIX, "an element is no variable")
-            self.variable(content)
+        with self.apart():
+            for kind, content in self.elements(data):
+                with self.apart():
+                    if kind == _COMPRESSED:
+                        kind, content = next(self.elements(self.inflated(content)), (0, content))
+                    _expect(kind == _MATRIX, "an element is no variable")
+                    self.variable(content)
         return self.arrays
 
 
@@ -178,11 +192,11 @@ def _name(data: bytes | memoryview) -> str:
     return bytes(data[:256]).partition(b"\0")[0].decode(errors="replace")
 
 
-def _read_version_4(data: bytes) -> dict[str, Any]:
+def _read_version_4(data: bytes, name: str | None = None) -> dict[str, Any]:
     """SciPy reads these in Python. It warns of what it may misread."""
     try:
         with warnings.catch_warnings(action="error"):
-            loaded = scipy.io.loadmat(io.BytesIO(data), spmatrix=False)
+            loaded = scipy.io.loadmat(io.BytesIO(data), spmatrix=False, variable_names=name)
     except (Warning, LookupError, ValueError, scipy.io.matlab.MatReadError) as error:
         raise ValueError(f"it is a truncated or damaged MATLAB file: {error}"[:200]) from error
     return {
@@ -193,11 +207,7 @@ def _read_version_4(data: bytes) -> dict[str, Any]:
 
 
 def read(data: bytes, hints: Hints) -> dict[str, Any]:
-    """The arrays by name, with "s.field" for those in a struct."""
-    if _is_hdf5(data):
-        raise ValueError(
-            "it is HDF5, as in MATLAB's version 7.3; save the matrix with save('a.mat', 'A', '-v7')"
-        )
+    """The arrays by name, with "s.field" for those in a struct, for `variables.choose`."""
     if order := _BYTE_ORDERS.get(data[124:_HEADER]):
         return _Reader(order, hints).read(memoryview(data)[_HEADER:])
-    return _read_version_4(data)
+    return _read_version_4(data, hints.name) or _read_version_4(data)

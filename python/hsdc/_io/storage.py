@@ -5,23 +5,20 @@ from __future__ import annotations
 import json
 import math
 import os
-import secrets
-import shutil
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any
 
 import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import require_memory
 from hsdc._io.format import Stream, decode, encode
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from hsdc._io.outputs import PathLike, open_output
+from hsdc._io.text import escaped
 
 #: What the zip and NumPy readers raise for bytes that make no sense.
 DAMAGE = (
@@ -35,41 +32,6 @@ DAMAGE = (
     TypeError,
     tokenize.TokenError,
 )
-
-
-def _open_beside(path: PathLike) -> tuple[Path, Path, IO[bytes]]:
-    """The file that `path` leads to, and a new one beside it."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise OSError(f"{os.fspath(path)} is not a regular file")
-    partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
-    try:
-        return target, partial, partial.open("xb")
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-
-
-def check_writable(path: PathLike) -> None:
-    """Raises what `atomic_write` would, and leaves nothing that a killed process could strand."""
-    _, partial, file = _open_beside(path)
-    file.close()
-    partial.unlink()
-
-
-@contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
-    target, partial, file = _open_beside(path)
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write(file: IO[bytes], obj: object) -> None:
@@ -97,8 +59,9 @@ def save(path: PathLike, obj: object) -> None:
     """Write a result, its eigenvectors or a `HODLRMatrix` to one ``.npz`` file, named as given.
 
     The write is atomic: after a crash or on a full disk, an earlier file of that name is whole.
+    A device or pipe is written through.
     """
-    with atomic_write(path) as file:
+    with open_output(path) as file:
         write(file, obj)
 
 
@@ -121,6 +84,10 @@ def _read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[
 
 def read_npy(file: IO[bytes], size: int) -> Array:
     """One array from `size` bytes."""
+    start = file.read(12)
+    if start[6:7] != b"\1" and int.from_bytes(start[8:], "little") > size:
+        raise ValueError("it is truncated or damaged: a header is longer than its file")
+    file.seek(0)
     _read_header(file, size)
     file.seek(0)
     return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
@@ -197,6 +164,6 @@ def load(path: PathLike) -> Any:
                 return from_arrays(Members(archive))
         except DAMAGE as error:
             cause = f"it is truncated, damaged or no .npz file ({error})"
-            raise ValueError(f"cannot load {os.fspath(path)}: {cause}") from error
+            raise ValueError(escaped(f"cannot load {os.fspath(path)}: {cause}")) from error
         except ValueError as error:
-            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from error
+            raise ValueError(escaped(f"cannot load {os.fspath(path)}: {error}")) from error

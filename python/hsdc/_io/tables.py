@@ -1,202 +1,247 @@
-"""Which matrix a table of numbers stands for. It is read only if exactly one layout fits.
+"""Which matrix a table of numbers stands for.
 
-Each layout returns a function that builds the matrix, or None for a table of another shape. If
-the shape is right and the content is not, it raises a ValueError.
+The layout is the one that the caller gives, or that the file states, or the only one that the
+table's form leaves open. It is chosen before the matrix is built, so a fault in a file is reported,
+and does not lead to another reading.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+import re
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
-from hsdc._base.arrays import Array, largest_entry
-from hsdc._io import cells
+from hsdc._base.arrays import Array
+from hsdc._io import cells, graphs, layouts
 from hsdc._io.cells import Table
-from hsdc._io.entries import Entries, from_diagonals, from_parts
-from hsdc._io.hints import LAYOUTS, Hints, give
-from hsdc._io.text import Line
+from hsdc._io.entries import are_indices
+from hsdc._io.hints import Hints, give
+from hsdc._io.listings import Stated, have_freedoms
+from hsdc._io.symmetry import worst_asymmetry
+from hsdc._io.text import Text
 
-Builder: TypeAlias = Callable[[], Any] | None
-
-
-def _are_indices(numbers: Array) -> Array:
-    real = numbers.real
-    return np.asarray((numbers == np.floor(real)) & (real >= 0) & (real < 1e15))
-
-
-def _counts_up(numbers: Any) -> bool:
-    return numbers[0] in (0, 1) and np.array_equal(numbers, np.arange(len(numbers)) + numbers[0])
+_STATEMENT = re.compile(r"""\b(nodes|edges|rows|columns|nnz):[\s,;"]*+([0-9]{1,15})(?![0-9.])""")
+#: As SNAP and KONECT say it.
+_DIRECTED = re.compile(r"""^[\s#%"]*+(?:directed\W++graph|asym)\b""", re.MULTILINE)
+_STARTS_AS_NUMBER = re.compile(r"""[\s,;"]*+[-+.0-9]""")
+_MOST_TITLE_LINES = 100
 
 
-def _dense(table: Table, hints: Hints) -> Builder:
-    """The first row may give the size, or number the columns."""
-    whole = table.grid()
-    if whole is not None and (hints.band or whole.shape[0] == whole.shape[1]):
-        return lambda: whole
+def _may_state_size(grid: Array) -> bool:
+    """Whether a first row that is as long as the others reads like their size and count."""
+    if len(grid) < 2 or not are_indices(grid[0]).all():
+        return False
+    (*sizes, count), indices = grid[0].real, grid[1:, :2].real
+    covers, counts = (indices.max(axis=0) <= sizes).all(), count == len(indices)
+    # A list starts with its largest indices only if it runs backwards.
+    i, j = np.diff(grid[:, :2].real, axis=0).T
+    runs_backwards = len(grid) > 2 and any(
+        (np.where(major, major, minor) < 0).all() for major, minor in ((i, j), (j, i))
+    )
+    if len(sizes) == 1:
+        return bool(covers and (counts or (sizes[0] > indices.max() and not runs_backwards)))
+    if sizes[0] != sizes[1]:
+        return bool(covers and counts and count > 1 and not runs_backwards)
+    if counts:
+        return bool(covers or sizes[0] > indices.min())
+    return bool(covers and count > 0 and not runs_backwards)
+
+
+def _is_from_abaqus(grid: Array) -> bool:
+    """Nearly every freedom of a model has an entry on the diagonal."""
+    if not have_freedoms(grid).all():
+        return False
+    freedoms = np.unique(grid[:, 0:4:2] + 1j * grid[:, 1:4:2])
+    return bool(2 * (grid[:, :2] == grid[:, 2:4]).all(axis=1).sum() > len(freedoms))
+
+
+def _open_listings(table: Table) -> list[str]:
+    """The layouts that list entries, as far as the rows start with indices."""
     first, rest = table.split()
-    if (a := rest.grid(n := len(rest.widths))) is None:
-        return None
-    if not (first in ([n], [n, n]) or (len(first) == n > 1 and _counts_up(first))):
-        return None
-    if not (hints.layout or np.allclose(a / 2, a.conj().T / 2, atol=1e-12 * largest_entry(a))):
-        raise ValueError(f"the rows below line {table.lines[0]} are not symmetric")
-    return lambda: a
+    has_size_line = table.widths[0] != table.widths[-1]
+    grid = (rest if has_size_line else table).grid(2, 3, 4, 5)
+    if grid is None or layouts.has_two_rows(table):
+        return []
+    if (width := grid.shape[1]) == 5:
+        return ["abaqus"] if not has_size_line and _is_from_abaqus(grid) else []
+    # In "7 2.0 -1.0", the second number is not written as the first index is.
+    if not are_indices(grid[:, :2]).all() or table.in_digits[-1][:2] == [True, False]:
+        return []
+    kind = "edges" if width == 2 else "triplets"
+    if has_size_line:
+        if len(first) > 3 or not are_indices(first).all():
+            return []
+        return ["sized-edges" if len(first) == 2 and first[0] != first[1] else f"sized-{kind}"]
+    if width == 4 or not _may_state_size(grid):
+        return [kind]
+    is_listed_again = (grid[1:, :2] == grid[0, :2]).all(axis=1).any()
+    may_be_entry = first[-1] == len(grid) - 1 and not is_listed_again
+    return [kind, f"sized-{kind}"] if may_be_entry else [f"sized-{kind}"]
 
 
-def _entries(table: Table, hints: Hints) -> tuple[Entries, str] | None:
-    """The triplets, and their symmetry."""
-    if (grid := table.grid(3) if table.values.dtype == complex else table.grid(3, 4)) is None:
-        return None
-    if not (valid := _are_indices(grid[:, :2]).all(axis=1)).all():
-        raise ValueError(f"line {table.lines[valid.argmin()]} does not start with two indices")
-    if table.starts_unlike and not hints.layout:
-        raise ValueError(f"the second number on line {table.lines[-1]} is not written as an index")
-    i, j = grid[:, :2].real.astype(np.int64).T
-    entries = Entries(i, j, from_parts(grid[:, 2:]), table.lines)
-    # MATLAB's spconvert takes a last row "n n 0" for the size, even if that entry is listed.
-    is_repeat = ((i[:-1] == i[-1]) & (j[:-1] == j[-1])).any()
-    if is_repeat and entries.values[-1] == 0 and i[-1] == j[-1] == max(i.max(), j.max()):
-        entries = entries[:-1]
-    entries.refuse_repeats()
-    if not hints.layout and grid.shape[1] == 4 and len(i) > 1 and _counts_up(i):
+def _open_diagonals(table: Table) -> list[str]:
+    """The layouts of a tridiagonal matrix whose unused number is where it should be."""
+    found = ["diagonal-rows"] if layouts.has_two_rows(table) else []
+    if layouts.has_two_columns(table) and (table.widths[-1] == 1 or 0 in table.values[[1, -1]]):
+        found.append("diagonal-columns")
+    if (grid := layouts.numbered_rows(table)) is not None:
+        is_whole = table.values[0] == len(grid) if table.widths[0] == 1 else grid[-1, 2] == 0
+        found += ["stcollection"] if is_whole else []
+    return found
+
+
+def _fault(layout: str, table: Table, hints: Hints) -> str | None:
+    try:
+        layouts.listing(layout, table, Stated(), hints)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
+def _rivals(other: str, lists: list[str], table: Table, hints: Hints) -> list[str]:
+    """Those of the `lists` that stay open, where the same numbers are whole in an `other` layout.
+
+    Small whole numbers look like indices, so most dense or tridiagonal tables of them would be
+    ambiguous. A list counts only if it could be meant as one.
+    """
+    if table.widths[0] == 1:
+        indices = table.values[1:].reshape(len(table.widths) - 1, -1)[:, :2].real
+        if indices.max() + (indices.min() == 0) > table.values[0].real:
+            return []
+    sound = [name for name in lists if not _fault(name, table, hints)]
+    if other == "diagonal-columns":  # The rows of a tridiagonal matrix recur, and edges seldom do.
+        rows = np.unique(table.values[::2] + 1j * table.values[1::2])
+        return lists if 3 * len(rows) > 2 * len(table.widths) else []
+    if other == "stcollection":  # No edge has the weight 0, and few graphs are one looped star.
+        is_graph = table.values[-1] != 0 and len(set(table.values[2::3].tolist())) > 1
+        return sound or (["sized-edges"] if is_graph else [])
+    # "0 1" is an edge as well as a header, but any symmetric 2×2 table is also two edges.
+    is_headed = table.values.size == 6 and table.values[0] < 2
+    return sound if is_headed or table.widths[0] != 2 < table.widths[-1] < 5 else []
+
+
+def _nearest(table: Table) -> str:
+    """Where no layout is open, the one whose error says best what is wrong."""
+    grid = table.grid(3)
+    if layouts.square(table) is not None:
+        return "dense"
+    if table.widths[0] == 1 and layouts.numbered_rows(table) is not None:
+        return "stcollection"
+    if layouts.has_two_columns(table):
+        return "diagonal-columns"
+    if grid is not None and 2 < len(grid) / 2 < are_indices(grid[:, :2]).all(axis=1).sum() < len(
+        grid
+    ):
+        return "triplets"
+    raise layouts.wrong_shape(table)
+
+
+def _refuse_guess(layout: str, table: Table, hints: Hints) -> None:
+    """Tables that leave one layout open, but may well mean something else."""
+    first, rest = table.split()
+    line, grid, digits = f"line {table.lines[0]}", rest.grid(), table.in_digits
+    if layout == "sized-triplets" and grid is not None:
+        indices = grid[:, :2].real
+        if first == [len(grid)] and indices.max() + (0 in (indices.min(), hints.base)) < len(grid):
+            raise ValueError(
+                f"{line} may be the size or the count of entries; remove a count, and for a size "
+                + give("layout", layout)
+            )
+    unsized = layout.removeprefix("sized-")
+    if unsized != layout and table.grid() is not None and (fault := _fault(layout, table, hints)):
+        raise ValueError(f"{fault}; if {line} is no size, {give('layout', unsized)}")
+    is_numbering = first == [0, 1, 2] and len(digits) > 3 and all(digits[0])
+    if layout == "triplets" and is_numbering and not any(map(all, digits[1:])):
         raise ValueError(
-            "the first of four columns may number the rows; remove it, or for complex values "
-            + give("layout")
+            f"{line} may number the columns; if so, start it with #, and if it is an entry, "
+            + give("layout", layout)
         )
-    if (i <= j).all() or (i >= j).all():
-        return entries, "hermitian"
-    if not hints.layout and not (paired := np.isin(i + 1j * j, j + 1j * i)).all():
-        lone = Entries(i, j, i, table.lines).describe(paired.argmin())
-        raise ValueError(f"it is not symmetric: {lone} has no mirror image")
-    return entries, "general"
+    if layout == "edges" and (loops := table.values[::2] == table.values[1::2]).any():
+        raise ValueError(
+            f"as edges, line {table.lines[loops.argmax()]} would be a loop; if so, "
+            f"{give('layout', layout)}, and if the columns are diagonals, end them with an unused 0"
+        )
 
 
-def _assemble(entries: Entries, symmetry: str, n: int | None, base: int | None) -> Any:
-    indices = np.concatenate([entries.rows, entries.cols])
-    least, most = int(indices.min()), int(indices.max())
-    if base is None:
-        if least > 0 and most != n:
-            raise ValueError(
-                "its index base is ambiguous: no index is 0, but a first row may be empty; "
-                + give("base", 1, 0)
-            )
-        base = min(least, 1)
-    n = most + 1 - base if n is None else n
-    return entries.assemble((n, n), symmetry, base)
+def _choose(table: Table, hints: Hints) -> str:
+    """The only layout that the form of the table leaves open."""
+    lists, others, square = _open_listings(table), _open_diagonals(table), layouts.square(table)
+    if square is not None and worst_asymmetry(square) is None:
+        others.insert(0, "dense")
+    elif lists == ["abaqus"]:
+        return "abaqus"
+    elif square is not None and square.size == table.values.size and (lists or others):
+        names = [name for name in lists if not _fault(name, table, hints)] + others
+        advice = f"for another layout, {give('layout', *names)}"
+        advice = advice if names else f"as {lists[0]}, {_fault(lists[0], table, hints)}"
+        raise ValueError(f"as a dense matrix, it is not symmetric; {advice}")
+    names = others + (_rivals(others[0], lists, table, hints) if others and lists else lists)
+    if len(names) > 1:
+        raise ValueError(f"its layout is ambiguous; {give('layout', *names)}")
+    if not names:
+        return _nearest(table)
+    _refuse_guess(names[0], table, hints)
+    return names[0]
 
 
-def _triplets(table: Table, hints: Hints) -> Builder:
-    found = _entries(table, hints)
-    return None if found is None else lambda: _assemble(*found, None, hints.base)
+def _titles(text: Text) -> str:
+    head = (line[:1000] for _, line in text.head(_MOST_TITLE_LINES))
+    return "\n".join(takewhile(lambda line: not _STARTS_AS_NUMBER.match(line), head))
 
 
-def _sized_triplets(table: Table, hints: Hints) -> Builder:
-    first, rest = table.split()
-    n, count = first[0], len(rest.widths)
-    if first not in ([n], [n, n, count]) or not _are_indices(np.array(n)):
-        return None
-    if (found := _entries(rest, hints)) is None:
-        return None
-    if not hints.layout and (most := max(found[0].rows.max(), found[0].cols.max())) > n.real:
-        raise ValueError(f"the index {most} is beyond the size on line {table.lines[0]}")
-    return lambda: _assemble(*found, int(n.real), hints.base)
+def _statements(text: Text) -> dict[str, int]:
+    return {key: int(number) for key, number in _STATEMENT.findall(_titles(text))}
 
 
-def _stcollection(table: Table, hints: Hints) -> Builder:
-    """The last off-diagonal entry is unused. Without the line "n", it must be 0."""
-    first, rest = table.split()
-    is_sized = len(first) == 1
-    grid = (rest if is_sized else table).grid(3)
-    if grid is None or not _counts_up(grid[:, 0]):
-        return None
-    if is_sized and first != [len(grid)]:
-        raise ValueError(f"line {table.lines[0]} promises {first[0]:g} rows, but has {len(grid)}")
-    if not (is_sized or hints.layout or grid[-1, 2] == 0):
-        return None
-    return lambda: from_diagonals(grid[:, 1], grid[:-1, 2])
+def _is_graph(text: Text) -> bool:
+    return (
+        {"nodes", "edges"} <= _statements(text).keys()
+        or any(map(graphs.names_columns, _titles(text).split("\n")))
+        or any(graphs.has_attributes(line) for _, line in text.head(_MOST_TITLE_LINES)[-2:])
+    )
 
 
-def _diagonal_columns(table: Table, hints: Hints) -> Builder:
-    """The unused off-diagonal entry is left out or 0, in the last row or else in the first."""
-    if len(table.widths) < 2 or (table.widths[:-1] != 2).any() or table.widths[-1] > 2:
-        return None
-    d, e = table.values[::2], table.values[1::2]
-    if len(e) < len(d):
-        return lambda: from_diagonals(d, e)
-    if e[0] != 0 and e[-1] != 0:
-        raise ValueError("the second column must end or start with an unused 0")
-
-    def build() -> Any:
-        if not hints.layout and e[0] == e[-1] and e.any():
-            raise ValueError(
-                "it is ambiguous which 0 of the second column is unused; for the last, "
-                + give("layout", "diagonal-columns")
-            )
-        if not hints.layout and _are_indices(table.values).all() and _are_distinct(d + 1j * e):
-            raise ValueError(
-                "its layout is ambiguous: the rows may be the edges of a graph, which need a third "
-                f"column of weights; for two diagonals, {give('layout', 'diagonal-columns')}"
-            )
-        return from_diagonals(d, e[:-1] if e[-1] == 0 else e[1:])
-
-    return build
+def numbers(text: Text, hints: Hints) -> tuple[Table, bool]:
+    """The table, and whether its rows had the names or dicts of an edge list."""
+    numbered = graphs.as_numbers(text) if hints.layout == "edges" or _is_graph(text) else None
+    return cells.read(numbered or text, hints.decimal), numbered is not None
 
 
-def _are_distinct(numbers: Array) -> bool:
-    return len(np.unique(numbers)) == len(numbers)
+def _stated(text: Text, table: Table, hints: Hints) -> Stated:
+    """Counts of rows and columns may be those of the table, or of the matrix that it lists."""
+    said, is_graph = _statements(text), _is_graph(text)
+    size, shape = said.get("nodes"), (said.get("rows"), said.get("columns"))
+    if None not in shape:
+        is_of_table = shape[0] == len(table.widths) and table.grid(said["columns"]) is not None
+        if shape[0] == shape[1] and not (is_of_table and (hints.layout or hints.band)):
+            size = shape[0]
+        elif not is_of_table:
+            fault = layouts.wrong_shape(table)
+            raise ValueError(f"it states {shape[0]} rows and {shape[1]} columns, but {fault}")
+    is_directed = _DIRECTED.search(_titles(text)) is not None
+    count = said.get("edges" if is_graph else "nnz")
+    return Stated(size, count, is_graph, is_directed)
 
 
-def _diagonal_rows(table: Table, hints: Hints) -> Builder:
-    n = table.widths[0]
-    if table.widths.tolist() != [n, n - 1]:
-        return None
-    return lambda: from_diagonals(table.values[:n], table.values[n:])
-
-
-_READERS: dict[str, Callable[[Table, Hints], Builder]] = {
-    "dense": _dense,
-    "triplets": _triplets,
-    "sized-triplets": _sized_triplets,
-    "stcollection": _stcollection,
-    "diagonal-columns": _diagonal_columns,
-    "diagonal-rows": _diagonal_rows,
-}
-
-
-def _wrong_shape(table: Table, layout: str | None) -> str:
-    widths, lines = table.widths, table.lines
-    usual = np.bincount(widths).argmax()
-    if (odd := np.flatnonzero(widths != usual)).size:
-        k = odd[1] if odd[0] == 0 and len(odd) > 1 else odd[0]  # The first may give the size.
-        other = lines[np.argmax(widths == usual)]
-        shape = f"line {lines[k]} has {widths[k]} numbers, but line {other} has {usual}"
+def read(text: Text, hints: Hints) -> Any:
+    table, has_names = numbers(text, hints)
+    stated = _stated(text, table, hints)
+    is_stated_square = stated.size == len(table.widths) and table.grid(stated.size) is not None
+    if hints.layout:
+        layout = hints.layout
+    elif hints.band or table.is_named:
+        layout = "dense"
+    elif has_names:
+        layout = "edges"
+    elif is_stated_square and (not stated.is_graph or stated.count != stated.size):
+        layout = "dense"
+    elif stated.is_graph:
+        layout = "triplets" if table.widths[0] == 3 and stated.size is None else "edges"
     else:
-        shape = f"its table is {len(widths)}×{usual}, which is not square"
-        shape += f"; if it is a band, {give('band')}" if len(widths) < usual else ""
-    return f"the layout {layout} has {LAYOUTS[layout]}; {shape}" if layout else shape
-
-
-def read(lines: list[Line], hints: Hints) -> Any:
-    if sum(line.startswith("# name: ") for _, line in lines) > 1:
-        raise ValueError("it is Octave's text with several variables; write it with save -v7")
-    table = cells.read(lines, hints.decimal)
-    if not table.widths.all():
-        raise ValueError(f"line {table.lines[table.widths.argmin()]} has a label but no numbers")
-    layout = "dense" if hints.band else hints.layout
-    fitting, faults = {}, []
-    for name in [layout] if layout else _READERS:
-        try:
-            if build := _READERS[name](table, hints):
-                fitting[name] = build
-        except ValueError as error:
-            faults.append(f"as {name}, {error}")
-    if len(fitting) > 1:
-        raise ValueError(f"its layout is ambiguous; {give('layout', *fitting)}")
-    if fitting:
-        return fitting.popitem()[1]()
-    is_wide = table.grid() is not None and len(table.widths) < table.widths[0]
-    if is_wide or not faults:
-        faults.append(_wrong_shape(table, layout))
-    raise ValueError("; ".join(faults))
+        layout = _choose(table, hints)
+    a = layouts.build(layout, table, stated, hints)
+    if stated.size not in (None, a.shape[1]):
+        raise ValueError(f"it states the size {stated.size}, but as {layout} has {a.shape[1]} rows")
+    return a

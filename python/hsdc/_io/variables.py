@@ -1,4 +1,4 @@
-"""The choice of a matrix among the named arrays of a MATLAB or NumPy file."""
+"""The choice of a matrix among the named arrays of a file."""
 
 from __future__ import annotations
 
@@ -30,12 +30,28 @@ def _is_vector(a: Any) -> bool:
     return isinstance(a, np.ndarray) and sum(size > 1 for size in a.shape) <= 1
 
 
+def is_wanted(name: str, hints: Hints) -> bool:
+    return hints.name is None or f".{name}".endswith(f".{hints.name}")
+
+
 def choose(arrays: Mapping[str, Any], hints: Hints) -> Any:
-    """The array that is named, or the only matrix, or the tridiagonal matrix of `d` and `e`."""
+    """The array that is named, or the only matrix, or the tridiagonal matrix of `d` and `e`.
+
+    An exception stands for a variable that could not be read, under "" if its name is unknown. It
+    is raised only if that variable may be the one to choose.
+    """
     if hints.name is not None and hints.name in arrays:
-        return arrays[hints.name]
+        arrays = {hints.name: arrays[hints.name]}
+    faults = {name: a for name, a in arrays.items() if isinstance(a, Exception)}
+    arrays = {name: a for name, a in arrays.items() if name not in faults}
+    for name, fault in faults.items():
+        if not name or is_wanted(name, hints):
+            place = f"in {listed([name])}: " if name else ""
+            others = f"; for one of {_described(arrays)}, {give('name')}" if arrays else ""
+            kind = MemoryError if isinstance(fault, MemoryError) else ValueError
+            raise kind(f"{place}{fault}{others}") from fault
     if hints.name is not None:
-        found = {name: a for name, a in arrays.items() if name.endswith(f".{hints.name}")}
+        found = {name: a for name, a in arrays.items() if is_wanted(name, hints)}
         if not found:
             raise ValueError(f"it has no matrix {hints.name!r}, but holds {_described(arrays)}")
     elif len(arrays) == 1:

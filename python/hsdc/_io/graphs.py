@@ -1,0 +1,104 @@
+"""What the text of an edge list holds besides numbers, and the Laplacian of a graph."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse import csgraph
+
+from hsdc._io.cells import cells_of, is_skipped, is_value, separator_of
+from hsdc._io.text import Line, Text, quoted
+
+#: NetworkX ends each line with a dict, which a spreadsheet may have quoted.
+_ATTRIBUTES = re.compile(r"""[\s,;]"?\{(?:\}|['"].*\})[\s,;"]*+$""")
+_WEIGHT = re.compile(r"""[{,]\s*+['"]++weight['"]++:\s*+(?:np\.\w++\()?([^,)}]*+)""")
+#: The names of the two columns of nodes, from SNAP, NetworkX, igraph and Gephi.
+_COLUMNS = re.compile(
+    r"""[\s#%,;"]*+(?:source|from|fromnodeid|src|node_?1)[\s,;"]++"""
+    r"""(?:target|to|tonodeid|dst|node_?2)\b""",
+    re.IGNORECASE,
+)
+#: So many rows show whether the nodes have names.
+_SAMPLE = 1000
+
+
+def names_columns(line: str) -> bool:
+    return _COLUMNS.match(line) is not None
+
+
+def has_attributes(line: str) -> bool:
+    return line.count("{") < 100 and _ATTRIBUTES.search(line) is not None
+
+
+def _split(row: Line) -> tuple[Line, str | None]:
+    """The row without its dict, and the weight that this gives."""
+    at, line = row
+    if not has_attributes(line):
+        return row, None
+    nodes, _, attributes = line.partition("{")
+    weight = _WEIGHT.search("{" + attributes)
+    if weight and not (is_value(weight[1].lower()) and len(weight[1].split()) == 1):
+        raise ValueError(f"on line {at}, the weight {quoted(weight[1])} is no number")
+    return (at, nodes.removesuffix('"')), weight[1] if weight else "1"
+
+
+def as_numbers(text: Text) -> Text | None:
+    """The same lines with weights for dicts, and with names numbered as they first occur.
+
+    Returns None if there are neither dicts nor names.
+    """
+
+    def rows() -> Any:
+        lines = text.lines(keeps_case=True)
+        return (_split(row) for row in lines if not (is_skipped(row[1]) or names_columns(row[1])))
+
+    sample = list(islice(rows(), _SAMPLE))
+    later = [row for row, _ in sample[len(sample) // 2 :]]  # Titles may precede them.
+    separator = separator_of(later)
+    nodes = (cell for _, line in later for cell in cells_of(line, separator)[:2])
+    has_names = not all(is_value(cell.lower()) or not cell.strip() for cell in nodes)
+    has_dicts = any(weight for _, weight in sample)
+    if not (has_names or has_dicts):
+        return None
+
+    numbers: dict[str, int] = {}
+    data, last, first_recurs = io.BytesIO(), 1, False
+    for (at, line), weight in rows():
+        cells = [cell.strip() for cell in cells_of(line, separator)]
+        is_edge = weight or (not has_dicts and all(is_value(cell.lower()) for cell in cells[2:]))
+        if not (is_edge or data.tell()):
+            continue  # a title
+        if not is_edge or len(cells) < 2 or not all(cells) or (weight and len(cells) > 2):
+            raise ValueError(f"line {at} is not two nodes and their weight: {quoted(line)}")
+        if has_names:
+            ends = [numbers.setdefault(name, len(numbers)) for name in cells[:2]]
+            first_recurs = first_recurs or (data.tell() > 0 and min(ends) < 2)
+            cells[:2] = map(str, ends)
+        row = (separator or " ").join([*cells, weight] if weight else cells)
+        data.write(("\n" * (at - last) + row).encode())
+        last = at
+    if len(numbers) > 2 and len(cells) == 2 and not (has_dicts or first_recurs):
+        names = " and ".join(map(quoted, islice(numbers, 2)))
+        warnings.warn(f"{names} are read as nodes; start a header with #", stacklevel=2)
+    return Text(data.getvalue())
+
+
+def laplacian(a: Any) -> Any:
+    """D − A for a symmetric array of weights. Loops cancel."""
+    if not (isinstance(a, np.ndarray) or scipy.sparse.issparse(a)) or a.dtype.kind == "c":
+        raise ValueError("a Laplacian needs an array of real weights")
+    if not a.shape[0]:
+        return a
+    if a.min() < 0:
+        raise ValueError(f"a Laplacian needs weights that are not negative, but one is {a.min()}")
+    with np.errstate(over="ignore"):
+        result = csgraph.laplacian(a)
+    if not np.isfinite(result.diagonal()).all():
+        raise ValueError("the weights at a node add up to more than double precision holds")
+    return result if isinstance(a, np.ndarray) else scipy.sparse.csr_array(result)
