@@ -13,6 +13,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -23,12 +24,15 @@ import hsdc
 from hsdc._base.arrays import as_sparse, check_square
 from hsdc._base.runtime import format_bytes
 from hsdc._engines.registry import METHODS
+from hsdc._io.detection import read_file
+from hsdc._io.entries import Labelled
 from hsdc._io.exports import check_eigenvectors, write_eigenvalues, write_eigenvectors
 from hsdc._io.hints import CHOICES, MAX_BYTES, Hints
 from hsdc._io.outputs import check_writable, is_standard_output, is_stream, open_output
-from hsdc._io.readers import as_matrix, read_file
+from hsdc._io.readers import as_matrix
 from hsdc._io.symmetry import hermitian
 from hsdc._io.text import escaped
+from hsdc._results.info import Step
 
 
 class _Parser(argparse.ArgumentParser):
@@ -76,8 +80,8 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _hints(args: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(args, key) for key in (*CHOICES, "size", "max_bytes")}
+def _hints(args: argparse.Namespace) -> Hints:
+    return Hints(**{field.name: getattr(args, field.name) for field in fields(Hints)})
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -131,6 +135,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("SIGMA", "K"),
         help="the K eigenvalues nearest to SIGMA",
     )
+    solve.add_argument(
+        "--side",
+        choices=("above", "below", "both"),
+        default="both",
+        help="the side of SIGMA on which --near looks (default: both)",
+    )
 
     info = commands.add_parser("info", help="describe a matrix or a saved result")
     info.set_defaults(run=_info)
@@ -149,10 +159,18 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _read_matrix(path: Path, name: str | None, args: argparse.Namespace, laplacian: bool) -> Any:
-    a = hsdc.read_matrix(path, name=name, laplacian=laplacian, **_hints(args))
+def _thinned(a: Any) -> Any:
     is_mostly_zero = isinstance(a, np.ndarray) and np.count_nonzero(a) < a.size / 4
     return scipy.sparse.csr_array(a) if is_mostly_zero else a
+
+
+def _read_pair(args: argparse.Namespace, mass: Path | None) -> tuple[Any, Any]:
+    content = read_file(args.file, hints := _hints(args))
+    a = _thinned(as_matrix(args.file, content, hints))
+    if mass is None:
+        return a, None
+    hints = replace(hints, name=args.mass_name, laplacian=False)
+    return a, _thinned(as_matrix(mass, read_file(mass, hints), hints, content))
 
 
 def _new_figure(path: Path) -> Any:
@@ -197,6 +215,8 @@ def _count(k: float) -> int:
 
 
 def _solve(args: argparse.Namespace) -> None:
+    if args.side != "both" and not args.near:
+        raise ValueError(f"--side {args.side} needs --near SIGMA K")
     near = args.near and (args.near[0], _count(args.near[1]))
     values = None if args.eigenvalues in (None, "-") else Path(args.eigenvalues)
     mass = args.mass or (args.file if args.mass_name else None)
@@ -206,8 +226,7 @@ def _solve(args: argparse.Namespace) -> None:
     if args.eigenvectors:
         check_eigenvectors(args.eigenvectors)
 
-    a = _read_matrix(args.file, args.name, args, args.laplacian)
-    b = mass and _read_matrix(mass, args.mass_name, args, laplacian=False)
+    a, b = _read_pair(args, mass)
     if args.eigenvectors and not args.range:
         n = a.shape[0]
         count = args.index[1] - args.index[0] + 1 if args.index else near[1] if near else n
@@ -220,6 +239,7 @@ def _solve(args: argparse.Namespace) -> None:
         subset_by_index=args.index,
         subset_by_value=args.range,
         subset_near=near,
+        side=args.side,
         tol=args.tol,
         method=args.method,
         workers=args.workers,
@@ -247,15 +267,24 @@ def _solve(args: argparse.Namespace) -> None:
         _show(_describe(result))
 
 
+def _describe_steps(steps: Sequence[Step]) -> dict[str, str]:
+    """The rank of a merge is the size of its separator, and that of a slice is no matrix's."""
+    facts = {}
+    for kind in dict.fromkeys(step.kind for step in steps):
+        ranks = [step.matrix_rank for step in steps if step.kind == kind]
+        has_rank = kind in ("merge", "divide")
+        facts[f"{kind}s"] = f"{len(ranks)}" + (f", of rank up to {max(ranks)}" if has_rank else "")
+    return facts
+
+
 def _describe(obj: Any) -> dict[str, Any]:
     if isinstance(obj, hsdc.EighResult):
         w, info = obj.eigenvalues, obj.info
-        rank = max((step.matrix_rank for step in info.steps), default=0)
-        steps = f"{len(info.steps)} steps" + (f", of rank up to {rank}" if rank else "")
         return {
             "eigenvalues": f"{len(w)}" + (f", from {w[0]:.10g} to {w[-1]:.10g}" if len(w) else ""),
             "eigenvectors": obj.eigenvectors,
-            "method": f"{info.method}, tol {info.tol:g}, {steps}",
+            "method": f"{info.method}, tol {info.tol:g}, {len(info.steps)} steps",
+            **_describe_steps(info.steps),
             "time": f"{info.time:.3g} s",
         }
     if isinstance(obj, np.ndarray):
@@ -282,9 +311,10 @@ def _show(facts: dict[str, Any]) -> None:
 
 
 def _info(args: argparse.Namespace) -> None:
-    hints = Hints(args.name, laplacian=args.laplacian, **_hints(args))
-    content = read_file(args.file, hints)
-    _show(_describe(as_matrix(content, hints) if args.laplacian or args.size else content))
+    content = read_file(args.file, hints := _hints(args))
+    if args.laplacian or args.size:
+        content = as_matrix(args.file, content, hints)
+    _show(_describe(content.matrix if isinstance(content, Labelled) else content))
 
 
 def _demo(args: argparse.Namespace) -> None:

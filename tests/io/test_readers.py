@@ -320,11 +320,11 @@ def test_what_is_no_matrix_is_refused_from_its_first_block(read, piece, cause):
 def test_the_first_block_may_end_anywhere(read, monkeypatch):
     late_mark = b"1,250;0;0\n" + b"#\n" * 30 + b"0;2,5;0\n0;0;1\n"
     for size in range(20, len(late_mark)):
-        monkeypatch.setattr("hsdc._io.readers._FIRST_BLOCK", size)
+        monkeypatch.setattr("hsdc._io.detection._FIRST_BLOCK", size)
         assert_array_equal(read(late_mark), np.diag([1.25, 2.5, 1]))
     for name in ("networkx", "labelled", "abaqus", "snap"):
         for size in range(45, len(SAMPLES[name])):
-            monkeypatch.setattr("hsdc._io.readers._FIRST_BLOCK", size)
+            monkeypatch.setattr("hsdc._io.detection._FIRST_BLOCK", size)
             assert_array_equal(read(SAMPLES[name]), A)
 
 

@@ -45,6 +45,29 @@ def mirrored(values: Array, symmetry: str) -> Array:
 
 
 @dataclass(frozen=True)
+class Labelled:
+    """A matrix whose rows are the nodes or freedoms that occur in its file."""
+
+    matrix: Any
+    labels: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.labels), len(self.labels)
+
+    def like(self, other: Labelled) -> Any:
+        """The matrix on the rows of the `other`."""
+        places = {label: k for k, label in enumerate(other.labels.tolist())}
+        rows = np.array([places.get(label, -1) for label in self.labels.tolist()])
+        if lacking := np.count_nonzero(rows < 0):
+            raise ValueError(
+                f"{lacking} of its {len(rows)} nodes or freedoms do not occur in the other file"
+            )
+        a = self.matrix.tocoo()
+        return scipy.sparse.csr_array((a.data, (rows[a.row], rows[a.col])), other.shape)
+
+
+@dataclass(frozen=True)
 class Entries:
     """Indices as the file counts them, and the line on which each entry stands."""
 

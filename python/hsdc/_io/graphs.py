@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csgraph
 
+from hsdc._base.arrays import Array
 from hsdc._io.cells import cells_of, is_skipped, is_value, separator_of
 from hsdc._io.text import Line, Text, quoted
 
@@ -48,10 +49,10 @@ def _split(row: Line) -> tuple[Line, str | None]:
     return (at, nodes.removesuffix('"')), weight[1] if weight else "1"
 
 
-def as_numbers(text: Text) -> Text | None:
-    """The same lines with weights for dicts, and with names numbered as they first occur.
+def as_numbers(text: Text) -> tuple[Text, Array | None]:
+    """The same lines with weights for dicts and numbers for names, and any names in that order.
 
-    Returns None if there are neither dicts nor names.
+    Names are numbered as they first occur. With neither dicts nor names, it is the `text` itself.
     """
 
     def rows() -> Any:
@@ -65,7 +66,7 @@ def as_numbers(text: Text) -> Text | None:
     has_names = not all(is_value(cell.lower()) or not cell.strip() for cell in nodes)
     has_dicts = any(weight for _, weight in sample)
     if not (has_names or has_dicts):
-        return None
+        return text, None
 
     numbers: dict[str, int] = {}
     data, last, first_recurs = io.BytesIO(), 1, False
@@ -86,7 +87,7 @@ def as_numbers(text: Text) -> Text | None:
     if len(numbers) > 2 and len(cells) == 2 and not (has_dicts or first_recurs):
         names = " and ".join(map(quoted, islice(numbers, 2)))
         warnings.warn(f"{names} are read as nodes; start a header with #", stacklevel=2)
-    return Text(data.getvalue())
+    return Text(data.getvalue()), np.array(list(numbers), object) if numbers else None
 
 
 def laplacian(a: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._io.cells import Table
-from hsdc._io.entries import Entries, are_indices, from_parts
+from hsdc._io.entries import Entries, Labelled, are_indices, from_parts
 from hsdc._io.hints import Hints, give
 
 #: More than the number of any freedom at a node.
@@ -25,6 +25,8 @@ class Stated:
     is_graph: bool = False
     is_directed: bool = False
     has_size_line: bool = False
+    #: The names of the nodes, where the table holds their numbers.
+    names: Array | None = None
 
     def give_layout(self, *layouts: str) -> str:
         return give("layout", *("sized-" * self.has_size_line + layout for layout in layouts))
@@ -38,6 +40,7 @@ class Listing:
     symmetry: str
     size: int | None
     base: int | None
+    labels: Array | None = None
 
     def matrix(self) -> Any:
         i, j, n, base = self.entries.rows, self.entries.cols, self.size, self.base
@@ -50,7 +53,8 @@ class Listing:
                 )
             base = min(least, 1)
         n = max(most + 1 - base, 0) if n is None else n
-        return self.entries.assemble((n, n), self.symmetry, base)
+        a = self.entries.assemble((n, n), self.symmetry, base)
+        return a if self.labels is None else Labelled(a, self.labels)
 
 
 def _entries(table: Table, grid: Array, values: Array) -> Entries:
@@ -151,7 +155,8 @@ def edges(table: Table, grid: Array, stated: Stated, hints: Hints) -> Listing:
             f"nodes, {give('base', 0, 1)}, and if there are none, {give('layout', 'edges')}"
         )
     i, j = np.searchsorted(nodes, entries.rows), np.searchsorted(nodes, entries.cols)
-    return Listing(replace(entries, rows=i, cols=j), symmetry, len(nodes), 0)
+    labels = nodes if stated.names is None else stated.names[nodes]
+    return Listing(replace(entries, rows=i, cols=j), symmetry, len(nodes), 0, labels)
 
 
 def have_freedoms(grid: Array) -> Array:
@@ -176,4 +181,4 @@ def abaqus(table: Table, grid: Array, stated: Stated, hints: Hints) -> Listing:
         raise ValueError(f"the entry on line {second} is given twice, first on line {first}")
     # The triangle is that of Abaqus's own order of nodes, which need not be that of their labels.
     is_half = not entries.coinciding(with_mirrors=True)[1].size
-    return Listing(entries, "hermitian" if is_half else "general", len(labels), 0)
+    return Listing(entries, "hermitian" if is_half else "general", len(labels), 0, labels)

@@ -61,6 +61,19 @@ def _matrices(data: bytes, integer: str, scalar: str) -> list[tuple[tuple[int, i
     return found
 
 
+def _with_lower_blocks(a: Any) -> Any:
+    """PETSc writes its symmetric type, SBAIJ, without a mark, and without the blocks below the
+    diagonal. Those on the diagonal are whole, so the lowest entry gives their size.
+    """
+    entries = a.tocoo()
+    i, j = entries.coords
+    block = 1 + (i - j).max(initial=0)
+    if a.shape[0] % block or (i // block > j // block).any():
+        return a
+    above = i // block < j // block
+    return a + scipy.sparse.csr_array((entries.data[above], (j[above], i[above])), a.shape)
+
+
 def _assemble(shape: tuple[int, int], parts: list[Array]) -> Any:
     require_rows(shape)
     values = parts[-1].astype(parts[-1].dtype.newbyteorder("="))
@@ -73,10 +86,7 @@ def _assemble(shape: tuple[int, int], parts: list[Array]) -> Any:
     a = checked_sparse(scipy.sparse.csr_array((values, cols, np.r_[0, counts.cumsum()]), shape))
     a.sort_indices()
     _expect(a.has_canonical_format, "an entry is given twice")
-    # PETSc writes its symmetric type, SBAIJ, as the upper triangle, and without a mark.
-    if shape[0] == shape[1] and a.dtype.kind == "f" and not scipy.sparse.tril(a, -1).nnz:
-        return a + scipy.sparse.triu(a, 1).T
-    return a
+    return _with_lower_blocks(a) if shape[0] == shape[1] and a.dtype.kind == "f" else a
 
 
 def read(data: bytes) -> dict[str, Any]:

@@ -8,6 +8,7 @@ and does not lead to another reading.
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
@@ -203,10 +204,11 @@ def _is_graph(text: Text) -> bool:
     )
 
 
-def numbers(text: Text, hints: Hints) -> tuple[Table, bool]:
-    """The table, and whether its rows had the names or dicts of an edge list."""
-    numbered = graphs.as_numbers(text) if hints.layout == "edges" or _is_graph(text) else None
-    return cells.read(numbered or text, hints.decimal), numbered is not None
+def numbers(text: Text, hints: Hints) -> tuple[Table, bool, Array | None]:
+    """The table, whether its rows had the names or dicts of an edge list, and those names."""
+    is_graph = hints.layout == "edges" or _is_graph(text)
+    numbered, names = graphs.as_numbers(text) if is_graph else (text, None)
+    return cells.read(numbered, hints.decimal), numbered is not text, names
 
 
 def _stated(text: Text, table: Table, hints: Hints) -> Stated:
@@ -226,14 +228,14 @@ def _stated(text: Text, table: Table, hints: Hints) -> Stated:
 
 
 def read(text: Text, hints: Hints) -> Any:
-    table, has_names = numbers(text, hints)
-    stated = _stated(text, table, hints)
+    table, is_edge_list, names = numbers(text, hints)
+    stated = replace(_stated(text, table, hints), names=names)
     is_stated_square = stated.size == len(table.widths) and table.grid(stated.size) is not None
     if hints.layout:
         layout = hints.layout
     elif hints.band or table.is_named:
         layout = "dense"
-    elif has_names:
+    elif is_edge_list:
         layout = "edges"
     elif is_stated_square and (not stated.is_graph or stated.count != stated.size):
         layout = "dense"
