@@ -218,6 +218,24 @@ def test_near_selects_the_nearest_eigenvalues(run, folder):
     assert_refused(run("solve", folder / "a.npy", "--near", 0, 2.5), "not 2.5")
 
 
+@pytest.mark.parametrize(
+    ("side", "wanted"), [("above", [4, 8]), ("below", [1, 2]), ("both", [2, 4])]
+)
+def test_side_says_where_near_looks(run, folder, side, wanted):
+    np.save(folder / "a.npy", np.diag([0.0, 1, 2, 4, 8, 16]))
+    assert_close(printed(run, folder / "a.npy", "--near", 3, 2, "--side", side), wanted)
+
+
+def test_a_side_without_near_is_refused(run, folder):
+    assert_refused(run("solve", folder / "a", "--side", "above"), "--side above needs --near")
+
+
+def test_abaqus_may_leave_freedoms_out_of_the_mass_matrix(run, folder):
+    (folder / "k").write_text("1,1, 1,1, 3.\n1,4, 1,4, 1.\n2,1, 1,4, 1.\n2,1, 2,1, 9.\n")
+    (folder / "m").write_text("1,1, 1,1, 2.\n2,1, 2,1, 4.\n")
+    assert_close(printed(run, folder / "k", "--mass", folder / "m", "--index", 0, 1), [1.5, 2])
+
+
 LOADERS = {
     "q.npy": np.load,
     "q.mat": lambda path: scipy.io.loadmat(path)["Q"],

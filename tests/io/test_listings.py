@@ -29,6 +29,10 @@ EDGES = [
     ("a A {'weight': 2.5}\né A {}\né 7 {'weight': 4}\n", {}, WEIGHTED),
     ("source,target,weight\n0,1,2.5\n2,1,1\n2,3,4\n", {}, WEIGHTED),
     ("Source;Target;Weight\nLe Havre;Rouen;2,5\nParis;Rouen;1\nParis;Lyon;4\n", {}, WEIGHTED),
+    (",source,target,weight\n0,w,x,2.5\n1,y,x,1\n2,y,z,4\n", {}, WEIGHTED),
+    ('"","from","to"\n"1","w","x"\n"2","y","x"\n"3","y","z"\n', {}, PATH),
+    ("(0, 0) (0, 1) {}\n(1, 1) (0, 1) {}\n(1, 1) (1, 0) {}\n", {}, PATH),
+    ("(0, 0),(0, 1),2.5\n(1, 1),(0, 1),1\n(1, 1),(1, 0),4\n", {"layout": "edges"}, WEIGHTED),
     ("one other weight\nw x 2.5\ny x 1\ny z 4\n", {"layout": "edges"}, WEIGHTED),
     ("0 1 2.5 1700\n2 1 1 1800\n2 3 4 1900\n", {"layout": "edges"}, WEIGHTED),
 ]
@@ -57,6 +61,7 @@ BROKEN = [
     ("source,target,weight,time\n0,1,2,5\n", {}, "give --layout edges"),
     ("0 1 {'weight': 'heavy'}\n1 2 {}\n", {}, "on line 1, the weight"),
     ("0 1 {}\n1 2\n2 3 {}\n", {}, "line 2 is not two nodes"),
+    ("".join(f"0 {k} 1 2 3\n" for k in range(6)), {}, "--layout abaqus or --layout edges"),
     ("w x 2.5\ny x 1\n", {}, "named nodes, give --layout edges"),
     ("1,1, 1,1, 2.\n1,2, 1,1, 1.\n1,2, 1,1, 1.\n", {}, "line 3 is given twice, first on line 2"),
     ("1,1, 1,1, 2.\n1,2, 1,1, 1.\n1,1, 1,2, 3.\n", {}, "not symmetric"),
@@ -91,3 +96,19 @@ def test_abaqus_rows_are_ordered_by_node_and_then_by_freedom(read, row):
     for listed in (entries, lower[::-1], [(0, 0), (0, 1), (1, 1), (2, 1), (2, 2)]):
         text = "\n".join(row.format(*labels[i], *labels[j], A[i, j]) for i, j in listed)
         assert_array_equal(read(text), A)
+
+
+@pytest.mark.parametrize(
+    ("stiffness", "mass"),
+    [
+        (SAMPLES["abaqus"], b"-1,1, -1,1, 7.\n5,6, -1,1, 1.\n5,6, 5,6, 9.\n"),
+        (SAMPLES["networkx"], b"c c {'weight': 9}\nc a {}\na a {'weight': 7}\n"),
+    ],
+    ids=["abaqus", "named nodes"],
+)
+def test_a_mass_matrix_gets_the_rows_of_its_stiffness_matrix(read, tmp_path, stiffness, mass):
+    (other := tmp_path / "other").write_bytes(stiffness)
+    assert_array_equal(read(mass, like=other), [[7, 0, 1], [0, 0, 0], [1, 0, 9]])
+    other.write_bytes(mass)
+    with refused("1 of its 3 nodes or freedoms do not occur in the other file"):
+        read(stiffness, like=other)

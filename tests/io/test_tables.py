@@ -115,6 +115,11 @@ def test_a_list_may_start_with_its_last_entry(read):
     assert_array_equal(read("3 3 0\n1 1 4\n2 1 1\n2 2 5\n", base=1).diagonal(), [4, 5, 0])
 
 
+def test_a_first_entry_is_no_size_line_unless_it_is_like_one(read):
+    assert_array_equal(read("2 2 7\n0 0 4\n2 1 1\n1 1 5\n").diagonal(), [4, 5, 7])
+    assert_array_equal(read("3 3 7.0\n1 1 4.0\n3 2 1.0\n2 2 5.0\n", base=1).diagonal(), [4, 5, 7])
+
+
 def test_a_stated_or_given_size_keeps_empty_last_rows(read):
     padded = np.pad(A, (0, 2))
     assert_array_equal(read(text(LOWER), size=6), padded)

@@ -224,7 +224,7 @@ def _rows(text: Text, first: int = 1) -> Iterator[Line]:
     return (row for row in text.lines() if row[0] >= first and not _SKIPPED.match(row[1]))
 
 
-def _has_corner(line: str, separator: str | None) -> bool:
+def has_corner(line: str, separator: str | None) -> bool:
     """pandas and R put an empty cell above a column of row labels."""
     return separator is not None and line.lstrip(' "').startswith(separator)
 
@@ -266,7 +266,7 @@ def _numbers_columns(rows: list[Line], separator: str | None) -> bool:
     """Whether the first row is a header of numbers above labelled rows."""
     if _repeats_labels(rows[0][1], rows[1:], separator):
         return True
-    if [_has_corner(line, separator) for _, line in rows[:2]] != [True, False]:
+    if [has_corner(line, separator) for _, line in rows[:2]] != [True, False]:
         return False
     numbers = [cell.strip() for cell in cells_of(rows[0][1], separator)[1:]]
     counts = ([str(k + base) for k in range(len(numbers))] for base in (0, 1))
@@ -296,11 +296,11 @@ def read(text: Text, decimal: str | None) -> Table:
     first = rows[0][0]
 
     is_named = _repeats_labels(title[1], rows, separator) or is_named
-    has_labels = is_named or _has_corner(title[1], separator)
+    has_labels = is_named or has_corner(title[1], separator)
     has_labels = has_labels or _is_from_r(title[1], rows[0][1], separator)
     if start and not has_labels:
         _refuse_spoilt_row(title, rows[0], separator)
-    has_labels = has_labels or all(_has_corner(line, separator) for _, line in _rows(text, first))
+    has_labels = has_labels or all(has_corner(line, separator) for _, line in _rows(text, first))
 
     def cells(line: str) -> list[str]:
         return cells_of(line, separator)[has_labels:]

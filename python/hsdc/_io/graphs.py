@@ -13,7 +13,7 @@ import scipy.sparse
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import Array
-from hsdc._io.cells import cells_of, is_skipped, is_value, separator_of
+from hsdc._io.cells import cells_of, has_corner, is_skipped, is_value, separator_of
 from hsdc._io.text import Line, Text, quoted
 
 #: NetworkX ends each line with a dict, which a spreadsheet may have quoted.
@@ -25,6 +25,9 @@ _COLUMNS = re.compile(
     r"""(?:target|to|tonodeid|dst|node_?2)\b""",
     re.IGNORECASE,
 )
+#: NetworkX names the nodes of a grid by tuples, and leaves the blanks in them.
+_TUPLE = re.compile(r"\([^(),]*+,[^()]*+\)")
+_WITHOUT_SEPARATORS = str.maketrans(" ,;\t", "_|||")
 #: So many rows show whether the nodes have names.
 _SAMPLE = 1000
 
@@ -38,10 +41,12 @@ def has_attributes(line: str) -> bool:
 
 
 def _split(row: Line) -> tuple[Line, str | None]:
-    """The row without its dict, and the weight that this gives."""
+    """The row without its dict and with each tuple as one word, and the weight in the dict."""
     at, line = row
+    if "(" in line.partition("{")[0]:
+        line = _TUPLE.sub(lambda node: node[0].translate(_WITHOUT_SEPARATORS), line, count=2)
     if not has_attributes(line):
-        return row, None
+        return (at, line), None
     nodes, _, attributes = line.partition("{")
     weight = _WEIGHT.search("{" + attributes)
     if weight and not (is_value(weight[1].lower()) and len(weight[1].split()) == 1):
@@ -62,7 +67,11 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
     sample = list(islice(rows(), _SAMPLE))
     later = [row for row, _ in sample[len(sample) // 2 :]]  # Titles may precede them.
     separator = separator_of(later)
-    nodes = (cell for _, line in later for cell in cells_of(line, separator)[:2])
+    # pandas numbers the rows, below an empty cell of the header.
+    start = any(
+        names_columns(line) and has_corner(line, separator) for _, line in text.head(_SAMPLE)
+    )
+    nodes = (cell for _, line in later for cell in cells_of(line, separator)[start:][:2])
     has_names = not all(is_value(cell.lower()) or not cell.strip() for cell in nodes)
     has_dicts = any(weight for _, weight in sample)
     if not (has_names or has_dicts):
@@ -71,7 +80,7 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
     numbers: dict[str, int] = {}
     data, last, first_recurs = io.BytesIO(), 1, False
     for (at, line), weight in rows():
-        cells = [cell.strip() for cell in cells_of(line, separator)]
+        cells = [cell.strip() for cell in cells_of(line, separator)[start:]]
         is_edge = weight or (not has_dicts and all(is_value(cell.lower()) for cell in cells[2:]))
         if not (is_edge or data.tell()):
             continue  # a title

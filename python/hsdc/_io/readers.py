@@ -11,9 +11,7 @@ import scipy.sparse
 
 from hsdc._base.arrays import as_array, as_sparse, check_finite, check_square
 from hsdc._base.runtime import require_memory
-from hsdc._io import (
-    graphs,
-)
+from hsdc._io import graphs
 from hsdc._io.detection import read_file
 from hsdc._io.entries import Labelled, require_rows
 from hsdc._io.hints import MAX_BYTES, Hints, give

@@ -30,7 +30,7 @@ _STARTS_AS_NUMBER = re.compile(r"""[\s,;"]*+[-+.0-9]""")
 _MOST_TITLE_LINES = 100
 
 
-def _may_state_size(grid: Array) -> bool:
+def _may_state_size(grid: Array, in_digits: list[bool]) -> bool:
     """Whether a first row that is as long as the others reads like their size and count."""
     if len(grid) < 2 or not are_indices(grid[0]).all():
         return False
@@ -47,7 +47,10 @@ def _may_state_size(grid: Array) -> bool:
         return bool(covers and counts and count > 1 and not runs_backwards)
     if counts:
         return bool(covers or sizes[0] > indices.min())
-    return bool(covers and count > 0 and not runs_backwards)
+    # With a count that is wrong, it must be like a size line in every other way.
+    holds_indices = indices.max() + (indices.min() == 0) <= sizes[0]
+    is_written_alike = in_digits[0] == in_digits[2]
+    return bool(holds_indices and is_written_alike and count > 0 and not runs_backwards)
 
 
 def _is_from_abaqus(grid: Array) -> bool:
@@ -55,7 +58,7 @@ def _is_from_abaqus(grid: Array) -> bool:
     if not have_freedoms(grid).all():
         return False
     freedoms = np.unique(grid[:, 0:4:2] + 1j * grid[:, 1:4:2])
-    return bool(2 * (grid[:, :2] == grid[:, 2:4]).all(axis=1).sum() > len(freedoms))
+    return bool(2 * (grid[:, :2] == grid[:, 2:4]).all(axis=1).sum() >= len(freedoms))
 
 
 def _open_listings(table: Table) -> list[str]:
@@ -75,7 +78,7 @@ def _open_listings(table: Table) -> list[str]:
         if len(first) > 3 or not are_indices(first).all():
             return []
         return ["sized-edges" if len(first) == 2 and first[0] != first[1] else f"sized-{kind}"]
-    if width == 4 or not _may_state_size(grid):
+    if width == 4 or not _may_state_size(grid, table.in_digits[0]):
         return [kind]
     is_listed_again = (grid[1:, :2] == grid[0, :2]).all(axis=1).any()
     may_be_entry = first[-1] == len(grid) - 1 and not is_listed_again
@@ -114,7 +117,8 @@ def _rivals(other: str, lists: list[str], table: Table, hints: Hints) -> list[st
     sound = [name for name in lists if not _fault(name, table, hints)]
     if other == "diagonal-columns":  # The rows of a tridiagonal matrix recur, and edges seldom do.
         rows = np.unique(table.values[::2] + 1j * table.values[1::2])
-        return lists if 3 * len(rows) > 2 * len(table.widths) else []
+        share = len(rows) / len(table.widths)
+        return lists if share == 1 or (share > 2 / 3 and all(table.in_digits[0])) else []
     if other == "stcollection":  # No edge has the weight 0, and few graphs are one looped star.
         is_graph = table.values[-1] != 0 and len(set(table.values[2::3].tolist())) > 1
         return sound or (["sized-edges"] if is_graph else [])
@@ -125,17 +129,20 @@ def _rivals(other: str, lists: list[str], table: Table, hints: Hints) -> list[st
 
 def _nearest(table: Table) -> str:
     """Where no layout is open, the one whose error says best what is wrong."""
-    grid = table.grid(3)
     if layouts.square(table) is not None:
         return "dense"
     if table.widths[0] == 1 and layouts.numbered_rows(table) is not None:
         return "stcollection"
     if layouts.has_two_columns(table):
         return "diagonal-columns"
-    if grid is not None and 2 < len(grid) / 2 < are_indices(grid[:, :2]).all(axis=1).sum() < len(
-        grid
-    ):
-        return "triplets"
+    if (grid := table.grid()) is not None and len(grid) > grid.shape[1] > 2:
+        indexed = are_indices(grid[:, :2]).all(axis=1).mean()
+        if grid.shape[1] == 3 and 0.5 < indexed < 1:
+            return "triplets"
+        if grid.shape[1] > 4 and indexed == 1:
+            names = ["abaqus", "edges"] if grid.shape[1] == 5 else ["edges"]
+            fault = layouts.wrong_shape(table)
+            raise ValueError(f"{fault}; if it lists entries, {give('layout', *names)}")
     raise layouts.wrong_shape(table)
 
 
@@ -175,9 +182,11 @@ def _choose(table: Table, hints: Hints) -> str:
         return "abaqus"
     elif square is not None and square.size == table.values.size and (lists or others):
         names = [name for name in lists if not _fault(name, table, hints)] + others
-        advice = f"for another layout, {give('layout', *names)}"
-        advice = advice if names else f"as {lists[0]}, {_fault(lists[0], table, hints)}"
-        raise ValueError(f"as a dense matrix, it is not symmetric; {advice}")
+        fault = "" if names else f"as {lists[0]}, {_fault(lists[0], table, hints)}; "
+        raise ValueError(
+            f"as a dense matrix, it is not symmetric; {fault}for another layout, "
+            + give("layout", *names)
+        )
     names = others + (_rivals(others[0], lists, table, hints) if others and lists else lists)
     if len(names) > 1:
         raise ValueError(f"its layout is ambiguous; {give('layout', *names)}")
