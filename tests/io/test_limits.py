@@ -107,3 +107,12 @@ def test_text_takes_16_times_its_size_or_200_bytes_for_each_line(tmp_path, name)
     with traced() as memory:
         hsdc.read_matrix(tmp_path / "a")
     assert memory.peak < max(16 * len(data), 200 * data.count(b"\n"))
+
+
+def test_names_and_cells_that_do_not_fit_in_memory_are_refused(read, monkeypatch):
+    named = "".join(f"a{k} b{k} {{}}\n" for k in range(5000))
+    rows = "2 " * 50_000 + "\n" + "1 " * 49_999
+    for text, room, cause in ((named, 1.4e6, "Naming its nodes"), (rows, 4e6, "longest line")):
+        monkeypatch.setattr("hsdc._base.runtime.fits", lambda size, room=room: size <= room)
+        with pytest.raises(MemoryError, match=cause):
+            read(text)

@@ -207,8 +207,8 @@ def test_inconsistent_contents_never_crash(kind, tmp_path):
 
 
 def test_a_newer_or_foreign_file_is_named(tmp_path):
-    newer = rewritten("sdc", tmp_path / "new.npz", lambda header, _: header.update(version=3))
-    with pytest.raises(ValueError, match="version 3, newer"):
+    newer = rewritten("sdc", tmp_path / "new.npz", lambda header, _: header.update(version=99))
+    with pytest.raises(ValueError, match="version 99, newer"):
         hsdc.load(newer)
     np.savez(tmp_path / "other.npz", a=np.eye(2))
     with pytest.raises(ValueError, match="not written by hsdc"):

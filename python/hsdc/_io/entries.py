@@ -33,7 +33,7 @@ def from_diagonals(d: Array, e: Array) -> Any:
 def from_parts(parts: Array) -> Array:
     """Values from no column (a pattern), one column, or real and imaginary columns."""
     if parts.shape[1] == 2:
-        return np.ascontiguousarray(parts).view(complex)[:, 0]
+        return parts.view(complex)[:, 0]
     return parts[:, 0] if parts.shape[1] else np.ones(len(parts))
 
 

@@ -13,6 +13,7 @@ import scipy.sparse
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import Array
+from hsdc._base.runtime import require_memory
 from hsdc._io.cells import cells_of, has_corner, is_skipped, is_value, separator_of
 from hsdc._io.text import Line, Text, quoted
 
@@ -30,6 +31,8 @@ _TUPLE = re.compile(r"\([^(),]*+,[^()]*+\)")
 _WITHOUT_SEPARATORS = str.maketrans(" ,;\t", "_|||")
 #: So many rows show whether the nodes have names.
 _SAMPLE = 1000
+#: The bytes that Python takes to keep a name and its number.
+_COST_OF_NAME = 200
 
 
 def names_columns(line: str) -> bool:
@@ -78,7 +81,7 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
         return text, None
 
     numbers: dict[str, int] = {}
-    data, last, first_recurs = io.BytesIO(), 1, False
+    data, last, first_recurs, room = io.BytesIO(), 1, False, _SAMPLE
     for (at, line), weight in rows():
         cells = [cell.strip() for cell in cells_of(line, separator)[start:]]
         is_edge = weight or (not has_dicts and all(is_value(cell.lower()) for cell in cells[2:]))
@@ -90,6 +93,8 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
             ends = [numbers.setdefault(name, len(numbers)) for name in cells[:2]]
             first_recurs = first_recurs or (data.tell() > 0 and min(ends) < 2)
             cells[:2] = map(str, ends)
+        if len(numbers) > room:
+            require_memory(_COST_OF_NAME * (room := 2 * room), "Naming its nodes")
         row = (separator or " ").join([*cells, weight] if weight else cells)
         data.write(("\n" * (at - last) + row).encode())
         last = at
