@@ -88,6 +88,7 @@ def test_the_labels_of_pandas_and_r_are_dropped(read):
         "node,a,b\na,2,-1\nb,-1,2\n",
         "node;New York;Le Havre\nNew York;2,0;-1\nLe Havre;-1;2\n",
         "node,New York,Le Havre\nNew York,2,-1\nLe Havre,-1,2\n",
+        ",0.00,1.00\n0.00,2.00,-1.00\n1.00,-1.00,2.00\n",
         "node,10,20\n10,2,-1\n20,-1,2\n",
         "     0    1\n0  2.0 -1.0\n1 -1.0  2.0\n",
         '"a" "b"\n"a" 2 -1\n"b" -1 2\n',

@@ -16,7 +16,7 @@ from hsdc._io.hints import give
 from hsdc._io.text import Line, Text, quoted, without_fortran
 
 #: Comments and rows of empty cells. A spreadsheet's #N/A or #REF! is no comment.
-_SKIPPED = re.compile(r"""\s*+(?:#(?!n/a|name\?|[a-z/0]++!|#++[,;\t])|%|!|//|[\s,;"]*+$)""")
+_SKIPPED = re.compile(r"""\s*+(?:#(?!n/a|name\?|[a-z/0]++!|#++[,;\t])|"# |%|!|//|[\s,;"]*+$)""")
 _WORD = re.compile(r"""[^\s,;"']++""")
 _MISSING = ("na", "n/a", "null", "none")
 _QUOTED = re.compile(r'"[^"]*+"')
@@ -26,6 +26,7 @@ _NAME = re.compile(r"^[^\W\d][^,;\t]*+(?=[,;\t])")
 _SPACE_BETWEEN = re.compile(r"[^\s,]\s++[^\s,]")
 #: A number whose one mark could as well group thousands, such as 1,234.
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_ZERO_DECIMALS = re.compile(r"[.,]0*+$")
 _SPACED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[\xa0\u202f][0-9]{3})++(?:[.,][0-9]*+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})++(?:[{other}][0-9]*+)?")
@@ -268,7 +269,8 @@ def _numbers_columns(rows: list[Line], separator: str | None) -> bool:
         return True
     if [has_corner(line, separator) for _, line in rows[:2]] != [True, False]:
         return False
-    numbers = [cell.strip() for cell in cells_of(rows[0][1], separator)[1:]]
+    cells = cells_of(rows[0][1], separator)[1:]
+    numbers = [_ZERO_DECIMALS.sub("", cell.strip()) for cell in cells]
     counts = ([str(k + base) for k in range(len(numbers))] for base in (0, 1))
     return len(numbers) > 1 and numbers in counts
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -28,7 +29,7 @@ _COLUMNS = re.compile(
 )
 #: NetworkX names the nodes of a grid by tuples, and leaves the blanks in them.
 _TUPLE = re.compile(r"\([^(),]*+,[^()]*+\)")
-_WITHOUT_SEPARATORS = str.maketrans(" ,;\t", "_|||")
+_WITHOUT_SEPARATORS = str.maketrans(",;", "||", " \t\xa0")
 #: So many rows show whether the nodes have names.
 _SAMPLE = 1000
 #: The bytes that Python takes to keep a name and its number.
@@ -57,24 +58,30 @@ def _split(row: Line) -> tuple[Line, str | None]:
     return (at, nodes.removesuffix('"')), weight[1] if weight else "1"
 
 
+def _rows(text: Text, header: int) -> Iterator[tuple[Line, str | None]]:
+    lines = text.lines(keeps_case=True)
+    return (_split(row) for row in lines if row[0] != header and not is_skipped(row[1]))
+
+
+def _is_edge(cells: list[str], weight: str | None, has_dicts: bool) -> bool:
+    if len(cells) < 2 or not all(cells):
+        return False
+    if has_dicts:
+        return weight is not None and len(cells) == 2
+    return all(is_value(cell.lower()) for cell in cells[2:])
+
+
 def as_numbers(text: Text) -> tuple[Text, Array | None]:
     """The same lines with weights for dicts and numbers for names, and any names in that order.
 
     Names are numbered as they first occur. With neither dicts nor names, it is the `text` itself.
     """
-
-    def rows() -> Any:
-        lines = text.lines(keeps_case=True)
-        return (_split(row) for row in lines if not (is_skipped(row[1]) or names_columns(row[1])))
-
-    sample = list(islice(rows(), _SAMPLE))
+    header, titles = next((row for row in text.head(_SAMPLE) if names_columns(row[1])), (0, ""))
+    sample = [row for row in islice(_rows(text, header), _SAMPLE) if row[0][0] > header]
     later = [row for row, _ in sample[len(sample) // 2 :]]  # Titles may precede them.
     separator = separator_of(later)
-    # pandas numbers the rows, below an empty cell of the header.
-    start = any(
-        names_columns(line) and has_corner(line, separator) for _, line in text.head(_SAMPLE)
-    )
-    nodes = (cell for _, line in later for cell in cells_of(line, separator)[start:][:2])
+    start = int(has_corner(titles, separator))  # pandas and R number the rows.
+    nodes = (cell for _, line in later for cell in cells_of(line, separator)[start : start + 2])
     has_names = not all(is_value(cell.lower()) or not cell.strip() for cell in nodes)
     has_dicts = any(weight for _, weight in sample)
     if not (has_names or has_dicts):
@@ -82,13 +89,15 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
 
     numbers: dict[str, int] = {}
     data, last, first_recurs, room = io.BytesIO(), 1, False, _SAMPLE
-    for (at, line), weight in rows():
+    for (at, line), weight in _rows(text, header):
         cells = [cell.strip() for cell in cells_of(line, separator)[start:]]
-        is_edge = weight or (not has_dicts and all(is_value(cell.lower()) for cell in cells[2:]))
-        if not (is_edge or data.tell()):
-            continue  # a title
-        if not is_edge or len(cells) < 2 or not all(cells) or (weight and len(cells) > 2):
+        if not _is_edge(cells, weight, has_dicts):
+            is_header = len(cells) > 2 and not any(map(str.isdigit, "".join(cells[2:])))
+            if at < header or (is_header and not (header or weight or data.tell())):
+                continue
             raise ValueError(f"line {at} is not two nodes and their weight: {quoted(line)}")
+        if at < header:
+            raise ValueError(f"line {at} may be an edge above the header; start a title with #")
         if has_names:
             ends = [numbers.setdefault(name, len(numbers)) for name in cells[:2]]
             first_recurs = first_recurs or (data.tell() > 0 and min(ends) < 2)
@@ -98,7 +107,7 @@ def as_numbers(text: Text) -> tuple[Text, Array | None]:
         row = (separator or " ").join([*cells, weight] if weight else cells)
         data.write(("\n" * (at - last) + row).encode())
         last = at
-    if len(numbers) > 2 and len(cells) == 2 and not (has_dicts or first_recurs):
+    if len(numbers) > 2 and len(cells) == 2 and not (header or has_dicts or first_recurs):
         names = " and ".join(map(quoted, islice(numbers, 2)))
         warnings.warn(f"{names} are read as nodes; start a header with #", stacklevel=2)
     return Text(data.getvalue()), np.array(list(numbers), object) if numbers else None

@@ -50,7 +50,8 @@ def _may_state_size(grid: Array, in_digits: list[bool]) -> bool:
     # With a count that is wrong, it must be like a size line in every other way.
     holds_indices = indices.max() + (indices.min() == 0) <= sizes[0]
     is_written_alike = in_digits[0] == in_digits[2]
-    return bool(holds_indices and is_written_alike and count > 0 and not runs_backwards)
+    is_count = 0 < count <= sizes[0] ** 2
+    return bool(holds_indices and is_written_alike and is_count and not runs_backwards)
 
 
 def _is_from_abaqus(grid: Array) -> bool:
