@@ -149,6 +149,7 @@ SAMPLES = {
         b"a a {'weight': 2}\na b {'weight': -1}\nb b {'weight': 3}\n"
         b"b c {'weight': -0.5}\nc c {'weight': 4}\n"
     ),
+    "pandas edges": b",from,to,w\n0,a,a,2\n1,a,b,-1\n2,b,b,3\n3,b,(0, 1),-.5\n4,(0, 1),(0, 1),4\n",
     "abaqus": b"-1,1, -1,1, 2.\n5,1, -1,1, -1.\n5,1, 5,1, 3.\n5,6, 5,1, -.5\n5,6, 5,6, 4.\n",
     "dat": b"3\n1 2.0 -1.0\n2 3.0 -0.5\n3 4.0 0.0\n",
 }

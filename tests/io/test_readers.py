@@ -307,6 +307,9 @@ def test_a_suitesparse_download_gives_its_matrix(read):
         (b"no line end", "no row of numbers"),
         (b"\n", "no row of numbers"),
         (b"Dear reader,\n", "no row of numbers"),
+        (b"0.5\n", "rows of width 1, so it is not square"),
+        (b"0.5 1 2 3 4 5\n", "do not start with indices"),
+        (b"1 2 3\n", "(1, 2) on line 3 is given twice"),
         (b"1 2 3\n4 5 six\n", "'six' is no number"),
     ],
 )
@@ -326,6 +329,22 @@ def test_the_first_block_may_end_anywhere(read, monkeypatch):
         for size in range(45, len(SAMPLES[name])):
             monkeypatch.setattr("hsdc._io.detection._FIRST_BLOCK", size)
             assert_array_equal(read(SAMPLES[name]), A)
+
+
+@pytest.mark.parametrize(
+    ("row", "hints"),
+    [
+        ("{0} 2.5 0", {}),
+        ("{0} {0} 2.5", {"base": 1}),
+        ("{0} {0} 2.5 0", {"layout": "triplets", "base": 1}),
+        ("-{0},1, -{0},1, 2.5", {}),
+        ("2.5 0", {}),
+    ],
+)
+def test_a_table_may_be_taller_than_its_first_block(read, monkeypatch, row, hints):
+    monkeypatch.setattr("hsdc._io.detection._FIRST_BLOCK", 200)
+    text = "\n".join(map(row.format, range(1, 51)))
+    assert_array_equal(read(text, **hints), 2.5 * np.eye(50))
 
 
 def test_control_characters_are_escaped_in_errors(tmp_path):

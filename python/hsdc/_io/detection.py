@@ -76,7 +76,7 @@ def _first_block(stream: IO[bytes], hints: Hints) -> bytes:
         text = Text(start, is_whole=False)
         if not _text_format(text):
             with suppress(UnknownMarkError), warnings.catch_warnings(action="ignore"):
-                tables.numbers(text, hints)
+                tables.check_start(text, hints)
     return start
 
 

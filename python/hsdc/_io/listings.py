@@ -57,7 +57,7 @@ class Listing:
         return a if self.labels is None else Labelled(a, self.labels)
 
 
-def _entries(table: Table, grid: Array, values: Array) -> Entries:
+def entries_of(table: Table, grid: Array, values: Array) -> Entries:
     if not (valid := are_indices(grid[:, :2]).all(axis=1)).all():
         raise ValueError(f"line {table.lines[valid.argmin()]} does not start with two indices")
     i, j = grid[:, :2].real.astype(np.int64).T
@@ -86,7 +86,7 @@ def _shows_imaginary_parts(table: Table, grid: Array) -> bool:
 
 def triplets(table: Table, grid: Array, stated: Stated, hints: Hints) -> Listing:
     """Entries in one triangle stand for the other too."""
-    entries = _entries(table, grid, from_parts(grid[:, 2:]))
+    entries = entries_of(table, grid, from_parts(grid[:, 2:]))
     i, j = entries.rows, entries.cols
     _refuse_count(stated, "entries", len(i))
     if grid.shape[1] == 4 and not hints.layout:
@@ -121,7 +121,7 @@ def triplets(table: Table, grid: Array, stated: Stated, hints: Hints) -> Listing
 
 def edges(table: Table, grid: Array, stated: Stated, hints: Hints) -> Listing:
     """An edge may be listed one way or both ways. Columns after the weight are passed over."""
-    entries = _entries(table, grid, from_parts(grid[:, 2:3]))
+    entries = entries_of(table, grid, from_parts(grid[:, 2:3]))
     if grid.shape[1] > 3 and not hints.layout:
         raise ValueError(
             f"its edges have {grid.shape[1]} columns; if the third is the weight, "

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._io import cells, graphs, layouts
+from hsdc._io import cells, graphs, layouts, listings
 from hsdc._io.cells import Table
 from hsdc._io.entries import are_indices
 from hsdc._io.hints import Hints, give
@@ -214,11 +214,30 @@ def _is_graph(text: Text) -> bool:
     )
 
 
-def numbers(text: Text, hints: Hints) -> tuple[Table, bool, Array | None]:
+def _numbers(text: Text, hints: Hints) -> tuple[Table, bool, Array | None]:
     """The table, whether its rows had the names or dicts of an edge list, and those names."""
     is_graph = hints.layout == "edges" or _is_graph(text)
     numbered, names = graphs.as_numbers(text) if is_graph else (text, None)
     return cells.read(numbered, hints.decimal), numbered is not text, names
+
+
+def check_start(text: Text, hints: Hints) -> None:
+    """Refuses the first lines of a table, if no further lines can make a matrix of them."""
+    table = _numbers(text, hints)[0]
+    rows = table.split()[1]  # The first may give the size, and the last may be cut or give it too.
+    rows = replace(rows, widths=rows.widths[:-1], lines=rows.lines[:-1])
+    rows = replace(rows, values=rows.values[: rows.widths.sum()])
+    grid = rows.grid()
+    if hints.band or grid is None or len(grid) <= (width := grid.shape[1]) or width == 2:
+        return
+    if width == 1 or are_indices(np.abs(grid[:, :2])).all(axis=1).mean() < 0.5:
+        if not (width == 3 and are_indices(grid[:, 0]).all()):  # numbered diagonals
+            raise ValueError(
+                f"its table has more than {len(grid)} rows of width {width}, so it is not square, "
+                "and they do not start with indices"
+            )
+    elif width < 5 and are_indices(grid[:, :2]).all():
+        listings.entries_of(rows, grid, grid[:, 2]).refuse_repeats()
 
 
 def _stated(text: Text, table: Table, hints: Hints) -> Stated:
@@ -238,7 +257,7 @@ def _stated(text: Text, table: Table, hints: Hints) -> Stated:
 
 
 def read(text: Text, hints: Hints) -> Any:
-    table, is_edge_list, names = numbers(text, hints)
+    table, is_edge_list, names = _numbers(text, hints)
     stated = replace(_stated(text, table, hints), names=names)
     is_stated_square = stated.size == len(table.widths) and table.grid(stated.size) is not None
     if hints.layout:
