@@ -76,6 +76,12 @@ def test_any_bytes_give_a_hermitian_matrix_or_one_line(tmp_path, sample, monkeyp
         assert all(issubclass(cause, ValueError | MemoryError) for _, cause in refusals)
 
 
+@pytest.mark.parametrize("version", [b"\1\1", b"\2\0"])
+def test_the_length_of_an_npy_header_is_checked_before_it_is_read(read, version):
+    with pytest.raises(ValueError, match="a header is longer than its file"):
+        read(SAMPLES["npy"][:6] + version + SAMPLES["npy"][8:])
+
+
 def pairs(row, side=150):
     return "".join(row.format(i + 1, j + 1) for i in range(side) for j in range(i))
 

@@ -85,7 +85,7 @@ def _read_header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[
 def read_npy(file: IO[bytes], size: int) -> Array:
     """One array from `size` bytes."""
     start = file.read(12)
-    if start[6:7] != b"\1" and int.from_bytes(start[8:], "little") > size:
+    if start[6:8] != b"\1\0" and int.from_bytes(start[8:], "little") > size:
         raise ValueError("it is truncated or damaged: a header is longer than its file")
     file.seek(0)
     _read_header(file, size)
