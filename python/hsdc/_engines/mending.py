@@ -1,4 +1,4 @@
-"""Changing a few eigenpairs of a spectrum, so that its Q stays orthonormal."""
+"""Measuring and changing a few eigenpairs of a spectrum, so that its Q stays orthonormal."""
 
 from __future__ import annotations
 
@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from hsdc._base.arrays import EPS, Array, safe_norm, times_power_of_two
+from hsdc._core import NumericalError
 from hsdc._engines.outcome import Spectrum
 from hsdc._engines.pencil.scaled import Scaled
 from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.subset.refinement import ritz_vectors
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.factors import DenseFactors, Mended, reflect
+
+#: So many vectors are measured at a time.
+_PANEL = 16
 
 
 def _q(spectrum: Spectrum, columns: Array) -> Eigenvectors:
@@ -27,9 +31,25 @@ def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
     return np.asfortranarray(x / pencil.core.scales[:, None])
 
 
+def backward_error(spectrum: Spectrum, columns: Array, pencil: Scaled) -> float:
+    """The largest scaled residual of these pairs."""
+    errors = [0.0]
+    for first in range(0, len(columns), _PANEL):
+        panel = columns[first : first + _PANEL]
+        values = times_power_of_two(spectrum.values[panel], -pencil.exponent)
+        errors.extend(pencil.residuals(vectors(spectrum, panel, pencil), values).scaled)
+    return worst(np.array(errors))
+
+
+def worst(errors: Array) -> float:
+    return float(np.where(np.isnan(errors), np.inf, errors).max())
+
+
 def rotated(spectrum: Spectrum, columns: Array, x: Array, pencil: Scaled) -> tuple[Spectrum, Array]:
     """After Rayleigh–Ritz on the `vectors` x of these columns; and the new x, ascending."""
     x, rotation = ritz_vectors(pencil, x)
+    if not np.abs(rotation.conj().T @ rotation - np.eye(len(columns))).max() <= spectrum.tol / 4:
+        raise NumericalError("the Ritz vectors are not orthogonal")
     found = pencil.residuals(x).values
     order = np.argsort(found, kind="stable")
     values = spectrum.values.copy()
