@@ -18,6 +18,8 @@ _SHARE, _LARGER_SHARE = 0.14, 0.23
 _STEPS_FOR_A_MESH = 0.39
 #: Each stage has at least so many times the steps of the last, or is not worth its while.
 _GROWTH = 1.15
+#: To a looser tolerance, ARPACK is usually done before a forecast could tell anything.
+_LOOSE = 1e-4
 
 
 def steps(call: SparseCall, price: float) -> Iterator[float]:
@@ -28,6 +30,8 @@ def steps(call: SparseCall, price: float) -> Iterator[float]:
         yield min(call.n if call.which == "SM" else call.ncv + restarts, most)
         return
     yield (estimate := float(call.ncv))
+    if call.tol > _LOOSE:
+        return
     lanczos = _Lanczos(call)
     allowed = max(_SHARE / price, min(_STEPS_FOR_A_MESH, _LARGER_SHARE / price))
     while estimate < most:
