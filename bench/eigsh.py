@@ -60,7 +60,9 @@ def _cases(scale: float) -> Iterator[tuple[str, Any, Any, list[dict[str, Any]]]]
     side = int(24 * scale)
     solid = sp.kronsum(models.lattice(side), models.tridiagonal(side + 1, 2, -1))
     yield "solid", solid, None, [near[1], ends[1]]
-    coupled = sp.kron(models.membrane(int(50 * scale))[0], np.eye(6) + 0.1 + np.diag(np.arange(6) / 10))
+    coupled = sp.kron(
+        models.membrane(int(50 * scale))[0], np.eye(6) + 0.1 + np.diag(np.arange(6) / 10)
+    )
     yield "membrane, 6 unknowns a node", coupled, None, [{"k": 8, "which": "SA"}, {"k": 6}]
     chain = models.tridiagonal(int(30_000 * scale), 2, -1)
     yield "chain", chain, None, [{"k": 6, "sigma": 0}]

@@ -276,12 +276,13 @@ def test_a_shift_on_the_zero_of_a_laplacian_works(engines, form, which):
 
 
 @pytest.mark.parametrize("vectors", [True, False])
-def test_a_shift_that_is_an_eigenvalue_but_for_rounding_works(vectors):
+def test_a_shift_that_is_an_eigenvalue_but_for_rounding_works(forced_eigsh, vectors):
     for seed in range(8):
         a = hermitian(seed, 60, complex if seed % 2 else float)
         exact = np.linalg.eigvalsh(a)
         found = eigsh(sp.csc_array(a), 5, sigma=exact[0], return_eigenvectors=vectors)
         assert_close(np.sort(found[0] if vectors else found), exact[:5], 1e-9)
+    assert len(forced_eigsh) == 8
 
 
 def test_an_engine_follows_where_arpack_gives_up_unless_the_caller_set_the_limit(engines):

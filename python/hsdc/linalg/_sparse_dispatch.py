@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, aslinearope
 
 from hsdc._base import originals
 from hsdc._base.arrays import Array
-from hsdc.linalg import _log, _repair, _sparse_race, _which
+from hsdc.linalg import _log, _skew, _sparse_race, _which
 from hsdc.linalg._dispatch import rounded
 from hsdc.linalg._sparse_call import SparseCall, read
 
@@ -48,10 +48,7 @@ def dispatch(**arguments: Any) -> Any:
             with suppress(*_REFUSALS):
                 return _by_engine(call, f"SciPy failed with: {error}")
         raise
-    if _repair.is_spoilt(call, found):
-        with suppress(*_REFUSALS):
-            return _by_engine(call, "sigma is an eigenvalue, which may have spoilt SciPy's result")
-    return _repair.orthonormal(call, found)
+    return _skew.orthonormal(call, found)
 
 
 def _by_engine(call: SparseCall, reason: str) -> Any:

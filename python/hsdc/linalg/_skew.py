@@ -1,4 +1,4 @@
-"""Two faults in the results of SciPy's `eigsh` that come without an error."""
+"""SciPy takes a complex matrix for unsymmetric, so a multiple eigenvalue has skew vectors."""
 
 from __future__ import annotations
 
@@ -10,25 +10,8 @@ from hsdc._base.arrays import Array
 from hsdc.linalg._sparse_call import SparseCall
 
 
-def is_spoilt(call: SparseCall, found: Any) -> bool:
-    """Whether sigma is so near an eigenvalue that its huge inverse has drowned the others."""
-    if call.sigma is None or not call.is_stored:
-        return False
-    w, v = found if call.want_vectors else (found, None)
-    if not np.isfinite(w).all():
-        return True
-    distances = np.abs(w - call.sigma)
-    if not distances.min() < np.finfo(call.dtype).eps ** 0.5 * distances.max():
-        return False
-    return v is None or not _residual(call, w, v) <= call.tol**0.75
-
-
 def orthonormal(call: SparseCall, found: Any) -> Any:
-    """SciPy takes a complex matrix for unsymmetric, so a multiple eigenvalue has skew vectors.
-
-    The result stays as it is unless they overlap, and the nearest orthonormal ones are
-    eigenvectors too.
-    """
+    """SciPy's result, with the nearest orthonormal vectors if those are eigenvectors too."""
     is_multipliable = call.is_stored or call.inverse is None
     if not (call.dtype.kind == "c" and call.want_vectors and is_multipliable):
         return found
