@@ -10,8 +10,10 @@ from bench import (
     costs,
     densities,
     dropin,
+    ends,
     engines,
     meshes,
+    modes,
     overhead,
     pairs,
     paper,
@@ -48,6 +50,10 @@ BENCHMARKS = {
     "dropin": dropin.dropin,
     "densities": densities.densities,
     "subsets": subsets.subsets,
+    "modes": modes.modes,
+    "large-modes": modes.large,
+    "small-modes": modes.small,
+    "ends": ends.ends,
     "density": applications.density,
     "kernel": applications.kernel,
     "plane": plane.plane,
@@ -70,7 +76,7 @@ def main() -> None:
     parser.add_argument(
         "--against",
         metavar="PYTHON",
-        help="an interpreter that has another release of hsdc, for releases and sdc-releases",
+        help="an interpreter with another release of hsdc; or for modes, with the other solvers",
     )
     args = parser.parse_args()
     if args.quick and args.write:

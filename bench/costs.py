@@ -20,11 +20,15 @@ from bench.report import Settings, seconds, times
 from hsdc import gallery
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
-from hsdc._base.runtime import blas_threads
+from hsdc._base.runtime import blas_threads, team
 from hsdc._engines import secular
 from hsdc._engines.costs import drivers, rates
+from hsdc._engines.costs.factors import minimum_degree_seconds
 from hsdc._engines.costs.secular import tree_seconds
+from hsdc._engines.costs.subset import product_seconds
 from hsdc._engines.pencil import Pencil
+from hsdc._engines.pencil.operator import Lanczos
+from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._engines.secular.dissection import dissect
@@ -170,6 +174,29 @@ def _subset(settings: Settings) -> Iterator[Case]:
         yield _engine("subset", f"HODLR of rank {width}", a, k=10)
 
 
+def _orders(settings: Settings) -> Iterator[Case]:
+    for side in settings.pick([30], [100, 300]):
+        scaled = _problem(*models.membrane(side)).scaled
+        assert isinstance(scaled, StoredPencil)
+        with team() as run:
+            graph = scaled.core.graph(run)
+        predict = partial(minimum_degree_seconds, graph.size, graph.edges)
+        yield Case("minimum degree", f"membrane, n = {side**2:,}", predict, graph.minimum_degree)
+
+
+def _products(settings: Settings) -> Iterator[Case]:
+    def steps(pencil: Pencil, size: int) -> object:
+        start = np.random.default_rng(0).standard_normal((2, pencil.scaled.n)).T
+        return Lanczos(pencil.scaled.stiffness(), start, size).expand_to(size)
+
+    def predict(pencil: Pencil, size: int) -> float:
+        return size * product_seconds(pencil.a, size)
+
+    for n, width in product(settings.pick([2000], [2000, 100_000]), (2, 16)):
+        pencil, label = _problem(gallery.to_sparse(_band(n, width))), f"b = {width}, n = {n:,}"
+        yield Case("products", label, partial(predict, pencil, 40), partial(steps, pencil, 40))
+
+
 def _on_one_core(
     function: Callable[..., object], *arguments: Any, **keywords: Any
 ) -> Callable[[], object]:
@@ -225,7 +252,7 @@ def _forming(settings: Settings) -> Iterator[Case]:
 
 
 def cases(settings: Settings) -> Iterator[Case]:
-    for family in (_lapack, _secular, _trees, _sdc, _subset, _scipy, _forming):
+    for family in (_lapack, _secular, _trees, _sdc, _subset, _orders, _products, _scipy, _forming):
         yield from family(settings)
 
 

@@ -113,3 +113,46 @@ def matern(n: int) -> hsdc.HODLRMatrix:
         return np.asarray((1 + distance) * np.exp(-distance) + 1e-6 * (i[:, None] == j))
 
     return hsdc.HODLRMatrix.from_function(entries, (n, n))
+
+
+def elastic_block(*nodes: int) -> tuple[Any, Any]:
+    """K and M of trilinear bricks with Poisson's ratio 0.3, clamped on one face."""
+    lines = []
+    for count, held in zip(nodes, (1, 0, 0), strict=True):
+        stiffness, mass = rod(np.ones(count - 1))
+        slope = chain(np.tile([[-0.5, -0.5], [0.5, 0.5]], (count - 1, 1, 1)), 1)
+        lines.append([x[held:, held:] for x in (mass, slope.T.tocsr(), slope, stiffness)])
+
+    def integral(i: int, j: int) -> Any:
+        """Of ∂ᵢu ∂ⱼv, with no derivative for an index of −1."""
+        x, y, z = (line[2 * (axis == i) + (axis == j)] for axis, line in enumerate(lines))
+        return sp.kron(x, sp.kron(y, z, "csr"), "csr")
+
+    def block(i: int, j: int) -> Any:
+        shear = sum(integral(axis, axis) for axis in range(3)) if i == j else 0
+        place = sp.coo_array(([1.0], ([i], [j])), shape=(3, 3))
+        return sp.kron(1.5 * integral(i, j) + integral(j, i) + shear, place, "csr")
+
+    k = sum(block(i, j) for i in range(3) for j in range(3))
+    return k, sp.kron(integral(-1, -1), sp.eye_array(3), "csr")
+
+
+def anderson(side: int, width: float) -> Any:
+    """Hopping on a square lattice, with energies uniform in ±width / 2."""
+    hop = tridiagonal(side, 0, -1)
+    energies = np.random.default_rng(0).uniform(-width / 2, width / 2, side**2)
+    return sp.csr_array(sp.kronsum(hop, hop) + sp.diags_array(energies))
+
+
+def edge_elements(side: int, grading: float = 1) -> tuple[Any, Any]:
+    """Curl-curl and lumped mass on the edges of a grid of side² nodes. Gradients have no curl.
+
+    The widths of the cells grow by the factor `grading` from one corner to the other.
+    """
+    widths = np.geomspace(1, grading, side - 1)
+    duals, same = np.convolve(widths, [0.5, 0.5]), sp.eye_array(side - 1)
+    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
+    curl = sp.hstack([sp.kron(same, step), -sp.kron(step, same)])
+    masses = np.r_[np.kron(1 / widths, duals), np.kron(duals, 1 / widths)]
+    stiffness = curl.T @ sp.diags_array(1 / np.kron(widths, widths)) @ curl
+    return sp.csr_array(stiffness), sp.diags_array(masses, format="csr")

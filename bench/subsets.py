@@ -1,4 +1,4 @@
-"""A few eigenpairs, against SciPy's `eigsh` with a good shift given by hand."""
+"""A few eigenpairs of a beam and a kernel, against SciPy's `eigsh` with a good shift."""
 
 from __future__ import annotations
 
@@ -20,14 +20,7 @@ _PATIENCE = 1.0
 
 
 def subsets(settings: Settings) -> None:
-    side = settings.pick(60, 500)
-    rows = [
-        _membrane(side, 10),
-        _membrane(side, 200),
-        _lattice(settings.pick(60, 300)),
-        _beam(2000),
-        _kernel(settings.pick(4000, 100_000)),
-    ]
+    rows = [_beam(2000), _kernel(settings.pick(4000, 100_000))]
     head = ["work", "hsdc", "`eigsh`", "share", "error of", "hsdc", "`eigsh`"]
     settings.table("subsets", head, rows)
 
@@ -60,33 +53,6 @@ def _lowest(work: str, k: Any, m: Any, exact: Array) -> list[str]:
 
 def _residual(a: Any, norm: float) -> Callable[[Array, Array], float]:
     return lambda w, q: float(np.linalg.norm(a @ q - q * w, axis=0).max() / norm)
-
-
-def _tridiagonal(n: int, diagonal: float, off: float) -> Any:
-    return sp.diags_array([off, diagonal, off], offsets=[-1, 0, 1], shape=(n, n), format="csc")
-
-
-def _membrane(side: int, count: int) -> list[str]:
-    """Bilinear elements on a square."""
-    k, m = _tridiagonal(side, 2.0, -1.0), _tridiagonal(side, 4.0, 1.0)
-    t = 4 * np.sin(np.arange(1, side + 1) * np.pi / (2 * side + 2)) ** 2
-    exact = np.sort(np.add.outer(t / (6 - t), t / (6 - t)), axis=None)[:count]
-    stiffness = sp.kron(k, m, "csc") + sp.kron(m, k, "csc")
-    return _lowest("a membrane pair", stiffness, sp.kron(m, m, "csc"), exact)
-
-
-def _lattice(side: int) -> list[str]:
-    """Anderson's model, with energies uniform in ±2."""
-    hop = _tridiagonal(side, 0.0, -1.0)
-    energies = np.random.default_rng(0).uniform(-2, 2, side * side)
-    a = (sp.kronsum(hop, hop) + sp.diags_array(energies)).tocsc()
-    return _row(
-        f"20 nearest to the middle of a disordered {side} × {side} lattice",
-        lambda: hsdc.eigh(a, subset_near=(0, 20)),
-        lambda: eigsh(a, 20, sigma=0),
-        "residual",
-        _residual(a, 6),
-    )
 
 
 def _beam(elements: int) -> list[str]:

@@ -63,17 +63,3 @@ def exact_product(a, x):
     """In rational arithmetic, for real arrays."""
     rational = np.vectorize(Fraction, otypes=[object])
     return (rational(a) @ rational(x)).astype(float)
-
-
-def edge_elements(m, grading=1):
-    """Curl-curl and lumped mass on the edges of a grid of m² nodes. Gradients have no curl.
-
-    The widths of the cells grow by the factor `grading` from one corner to the other.
-    """
-    widths = np.geomspace(1, grading, m - 1)
-    duals = np.convolve(widths, [0.5, 0.5])
-    step, same = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(m - 1, m)), sp.eye_array(m - 1)
-    curl = sp.hstack([sp.kron(same, step), -sp.kron(step, same)])
-    masses = np.r_[np.kron(1 / widths, duals), np.kron(duals, 1 / widths)]
-    stiffness = curl.T @ sp.diags_array(1 / np.kron(widths, widths)) @ curl
-    return sp.csr_array(stiffness), sp.diags_array(masses, format="csr")

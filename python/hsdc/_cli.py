@@ -30,8 +30,8 @@ from hsdc._io.exports import check_eigenvectors, write_eigenvalues, write_eigenv
 from hsdc._io.hints import CHOICES, MAX_BYTES, Hints
 from hsdc._io.outputs import check_writable, is_standard_output, is_stream, open_output
 from hsdc._io.readers import as_matrix
-from hsdc._io.symmetry import hermitian
 from hsdc._io.text import escaped
+from hsdc._matrices.symmetry import hermitian
 from hsdc._results.info import Step
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from structures import beam, edge_elements, grid, membrane, second_difference
+from structures import beam, grid, membrane, second_difference
 from support import assert_close, each_dtype, kernel, normal
 
 import hsdc
+from bench.models import edge_elements
 
 
 def near(a, b, sigma, k, side, **keywords):
@@ -193,6 +194,11 @@ def test_a_penalty_does_not_hide_a_missing_triangle():
     a[0, 0] = 1e36
     with pytest.raises(ValueError, match=r"not symmetric.*Only one triangle"):
         hsdc.eigh(a)
+
+
+def test_a_row_of_rounding_noise_is_symmetric_enough():
+    a = sp.csr_array([[2, 1, -1.6e-16], [1, 2, 0], [-1.8e-16, 0, 0]])
+    assert_close(hsdc.eigh(a, eigvals_only=True), np.array([0.0, 1, 3]))
 
 
 def test_unit_rows_without_their_columns_are_named():

@@ -16,11 +16,11 @@ from hsdc._io.detection import read_file
 from hsdc._io.entries import Labelled, require_rows
 from hsdc._io.hints import MAX_BYTES, Hints, give
 from hsdc._io.outputs import PathLike
-from hsdc._io.symmetry import hermitian
 from hsdc._io.text import escaped
 from hsdc._matrices.band import Band
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import bands_from_layout
+from hsdc._matrices.symmetry import hermitian
 
 
 def read_matrix(

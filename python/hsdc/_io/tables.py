@@ -20,8 +20,8 @@ from hsdc._io.cells import Table
 from hsdc._io.entries import are_indices
 from hsdc._io.hints import Hints, give
 from hsdc._io.listings import Stated, have_freedoms
-from hsdc._io.symmetry import worst_asymmetry
 from hsdc._io.text import Text
+from hsdc._matrices.symmetry import worst_asymmetry
 
 _STATEMENT = re.compile(r"""\b(nodes|edges|rows|columns|nnz):[\s,;"]*+([0-9]{1,15})(?![0-9.])""")
 #: As SNAP and KONECT say it.

@@ -23,6 +23,7 @@ from hsdc._matrices.layouts import (
 )
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.sparse import Sparse, as_hermitian_sparse
+from hsdc._matrices.symmetry import hermitian
 
 #: An array of at least so many rows, with at most this share of nonzero entries, counts as sparse.
 _SMALLEST_SPARSE = 200
@@ -51,8 +52,7 @@ def as_matrix_or_band(a: Any, name: str, lower: bool | None, tol: float) -> Matr
     array = as_array(a, name, 2)
     if lower is not None or array.shape[0] != array.shape[1]:
         return Band(bands_from_layout(array, bool(lower), name))
-    precision = getattr(a, "dtype", array.dtype)
-    return Dense(as_hermitian_sparse(scipy.sparse.csr_array(array), name, precision).toarray())
+    return Dense(hermitian(check_finite(array, name).copy(), name, np.asarray(a).dtype))
 
 
 def as_operator(a: Any, name: str, n: int, layout: str, lower: bool | None) -> Any:

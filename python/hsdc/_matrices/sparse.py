@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from hsdc._base.arrays import EPS, Array, as_sparse, check_square, largest_entry
+from hsdc._base.arrays import Array, as_sparse, check_square, largest_entry
 from hsdc._base.runtime import require_memory
 from hsdc._matrices.hierarchical import Hierarchical
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import trimmed
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
+from hsdc._matrices.symmetry import hermitian
 
 _PARTS = ("data", "indices", "indptr")
 
@@ -103,53 +104,13 @@ class Sparse(Matrix):
         return Sparse(self._csr[order][:, order])
 
 
-def as_hermitian_sparse(a: Any, name: str, precision: np.dtype[Any] | None = None) -> Any:
-    """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out.
-
-    Rounding is that of the type `precision`, by default the matrix's own.
-    """
+def as_hermitian_sparse(a: Any, name: str) -> Any:
+    """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out."""
     clean = as_sparse(a, name)
     check_square(clean.shape, name)
     adjoint = clean.T.tocsr()
     np.conjugate(adjoint.data, out=adjoint.data)
     if all(np.array_equal(getattr(clean, part), getattr(adjoint, part)) for part in _PARTS):
         return clean
-    given = a.dtype if precision is None else precision
-    eps = max(float(np.finfo(given).eps), EPS) if given.kind in "fc" else EPS
-    mean, skew = clean / 2 + adjoint / 2, (clean / 2 - adjoint / 2).tocoo()
-    roots = np.sqrt(_row_sizes(mean))
-    with np.errstate(over="ignore"):
-        excess = np.abs(skew.data) / roots[skew.row] / roots[skew.col] / min(64 * eps, 1e-2)
-    if excess.max(initial=0) > 1:
-        i, j = (int(index[excess.argmax()]) for index in skew.coords)
-        kind = "Hermitian" if clean.dtype.kind == "c" else "symmetric"
-        raise ValueError(
-            f"{name} is not {kind}: {name}[{i}, {j}] is {clean[i, j]}, but {name}[{j}, {i}] is "
-            f"{clean[j, i]}{_likely_cause(clean, skew.row[excess > 1], skew.col[excess > 1])}"
-        )
-    return mean
-
-
-def _row_sizes(csr: Any) -> Array:
-    """Each row's largest entry, and at least the smallest normal number."""
-    sizes = np.full(csr.shape[0], np.finfo(float).tiny)
-    rows = np.flatnonzero(np.diff(csr.indptr))
-    with np.errstate(over="ignore"):
-        largest = np.maximum.reduceat(np.abs(csr.data), csr.indptr[rows]) if len(rows) else 0
-    sizes[rows] = np.clip(largest, sizes[rows], np.finfo(float).max)
-    return sizes
-
-
-def _likely_cause(csr: Any, rows: Array, cols: Array) -> str:
-    """Why the entries at these places may differ from their mirror images."""
-    entries = csr.tocoo()
-    if (entries.row <= entries.col).all() or (entries.row >= entries.col).all():
-        return ". Only one triangle is stored, and both are needed"
-    is_lone = np.bincount(entries.row[entries.row != entries.col], minlength=csr.shape[0]) == 0
-    if not (is_lone[rows] | is_lone[cols]).all():
-        return ""
-    lone = np.unique(rows[is_lone[rows]])
-    return (
-        f". {len(lone)} rows, such as row {lone[0]}, seem to have been replaced by unit rows for a "
-        "boundary condition: clear their columns too, or remove those rows and columns"
-    )
+    del adjoint
+    return hermitian(clean, name, a.dtype)

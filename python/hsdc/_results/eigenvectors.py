@@ -142,9 +142,8 @@ class Eigenvectors(Operator):
 
     def _block(self, rows: Array, cols: Array) -> Array:
         factors, t, n = bare(self._factors), self._coordinates, self._factors.size
-        if isinstance(self._factors, DenseFactors) and (len(rows), len(cols)) == self.shape:
-            if (y := self._scaled_copy(self._factors)) is not None:
-                return y
+        if (len(rows), len(cols)) == self.shape and (y := self._scaled_copy()) is not None:
+            return y
         is_all = self._is_whole and len(rows) == len(cols) == n == max(self.shape)
         if not (isinstance(factors, Tree) and is_all):
             return super()._block(rows, cols)
@@ -162,10 +161,11 @@ class Eigenvectors(Operator):
             np.conjugate(y, out=y)
         return y.T if self._transposed else y
 
-    def _scaled_copy(self, factors: DenseFactors) -> Array | None:
-        """All entries in one pass, if the coordinates only scale the rows."""
-        t, chosen = self._coordinates, self._chosen
-        if t.order is not None or t.r is not None or t.multiplies or not isinstance(chosen, slice):
+    def _scaled_copy(self) -> Array | None:
+        """All entries in one pass, if they are stored and the coordinates only scale the rows."""
+        factors, t, chosen = self._factors, self._coordinates, self._chosen
+        only_scales = t.order is None and t.r is None and not t.multiplies
+        if not (only_scales and isinstance(factors, DenseFactors) and isinstance(chosen, slice)):
             return None
         y = factors.vectors[:, chosen.start - factors.first : chosen.stop - factors.first]
         require_memory(y.nbytes, f"A dense array, as from toarray(), of shape {self.shape}")

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from hsdc import _core
 from hsdc._engines.costs import rates
 from hsdc._engines.costs.lapack import arithmetic
 
-#: Lanczos takes about so many vectors for each eigenpair, and so many more for each shift.
-_VECTORS_PER_PAIR = 2.6
-_VECTORS_PER_SHIFT = 50
+#: Lanczos takes about so many vectors for each eigenpair, and so many block steps for each shift.
+_VECTORS_PER_PAIR = 1.7
+_STEPS_PER_SHIFT = 20
 
-#: The pairs that are sought from one shift stay between these.
-_FEWEST, _MOST = 48, 256
+#: The choices for the pairs that are sought from one shift.
+_BATCHES = (48, 64, 80, 104, 128, 160, 200, 256)
 
 
 @dataclass(frozen=True)
@@ -29,28 +30,33 @@ class Effort:
     kept: float
     scratch: float
 
-    @property
+    @cached_property
     def batch(self) -> int:
-        """The pairs to seek from one shift. More would cost more in projections than a new one."""
-        per_shift = self.factoring + _VECTORS_PER_SHIFT * self.solving
-        if per_shift >= _MOST**2 * self._per_square:
-            return _MOST
-        return max(round(math.sqrt(per_shift / self._per_square)), _FEWEST)
+        """The pairs to seek from one shift: as few as are about as fast as any number."""
+        each = {batch: self._one_shift(batch) / batch for batch in _BATCHES}
+        return next(batch for batch in _BATCHES if each[batch] <= 1.1 * min(each.values()))
 
-    @property
-    def _per_square(self) -> float:
-        return _VECTORS_PER_PAIR * (_VECTORS_PER_PAIR / 2 + 0.5) * self.projecting
+    def _one_shift(self, pairs: int) -> float:
+        vectors = _vectors(pairs)
+        return self.factoring + vectors * (self.solving + (vectors + pairs) / 2 * self.projecting)
 
     def seconds(self, pairs: int, batch: int = 64) -> float:
         """For so many pairs at an end of the spectrum, with the count that confirms them."""
         shifts = max(pairs / batch + 0.4, 1)
-        vectors = _VECTORS_PER_PAIR * pairs + _VECTORS_PER_SHIFT * shifts
-        seconds = (shifts + 1) * self.factoring + vectors * self.solving
-        return seconds + self._per_square * pairs * min(pairs, batch)
+        return shifts * self._one_shift(min(pairs, batch)) + self.factoring
 
     def basis(self, pairs: int) -> int:
         """The most vectors that a search holds beside the result."""
-        return round((_VECTORS_PER_PAIR + 2) * min(pairs, self.batch)) + 3 * _VECTORS_PER_SHIFT
+        return round(1.5 * _vectors(min(pairs, self.batch))) + 2 * min(pairs, self.batch)
+
+
+def block_width(pairs: int) -> int:
+    """Wide blocks read the factors less often, and narrow ones converge in fewer vectors."""
+    return 2 if pairs < 12 else 4 if pairs < 40 else 8
+
+
+def _vectors(pairs: int) -> float:
+    return _VECTORS_PER_PAIR * pairs + _STEPS_PER_SHIFT * block_width(pairs)
 
 
 def of_sparse(work: _core.FactorWork, n: int, item: int) -> Effort:

@@ -53,12 +53,16 @@ def restart_basis(n: int, count: int, width: int) -> int:
     return max(2 * count + 10 * width + 12, 100_000 // n)
 
 
+def product_seconds(a: Matrix, basis: int) -> float:
+    """For one vector of Lanczos on the matrix itself, with so many between restarts."""
+    seconds = rates.PRODUCT_ENTRY * a.nonzeros + rates.PROJECTION * a.shape[0] * basis
+    return arithmetic(a.dtype.itemsize) * seconds + rates.SUBSET_STEP / 4
+
+
 def allowances(a: Matrix, count: int, efforts: Iterable[Effort]) -> Iterator[float]:
     """The products to spend on `count` outermost pairs, by each estimate of the factors."""
     n = a.shape[0]
-    product = rates.PRODUCT_ENTRY * a.nonzeros + rates.SUBSET_STEP / 4
-    product += rates.PROJECTION * n * restart_basis(n, count, 2)
-    product *= arithmetic(a.dtype.itemsize)
+    product = product_seconds(a, restart_basis(n, count, 2))
     most = _PRODUCTS_PER_ROW * (n + 100)
     for effort in efforts:
         if math.isinf(effort.factoring) or not fits(effort.kept + effort.scratch):

@@ -31,7 +31,7 @@ class Buckling(Driver):
         self._slicer.batch = self._scaled.effort(len(indices)).batch
         parts = [self._by_index(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
         pairs = sum(parts, Pairs.none())
-        pairs = pairs[~points.coincide(self._slicer, pairs, 0)]
+        pairs = pairs[~pairs.are_zero(self._scaled)]
         pairs = pairs[np.argsort(self._eigenvalues(pairs), kind="stable")]
         if subset.side:
             pairs = pairs[subset.side * (self._eigenvalues(pairs) - subset.near) > 0]

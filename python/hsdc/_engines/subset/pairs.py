@@ -62,6 +62,10 @@ class Pairs:
         joined = Pairs(*map(np.concatenate, both))
         return joined[np.argsort(joined.values, kind="stable")]
 
+    def are_zero(self, pencil: Scaled) -> Array:
+        """To within the rounding of the entries."""
+        return np.asarray(np.abs(self.values) <= pencil.resolution * self.scales)
+
     def with_sharp(self, are_sharp: Array) -> Pairs:
         return replace(self, are_sharp=are_sharp)
 

@@ -17,9 +17,6 @@ _MOVES = 3
 #: An eigenvalue within this relative distance of a point, or within its rounding, lies on it.
 _ON = 2e-14
 
-#: A search beside a multiple eigenvalue keeps this share of the usual row's size away from it.
-_BERTH = 1e-7
-
 
 def count_below(slicer: Slicer, point: float) -> int:
     """Where no factorisation can be trusted, the eigenvalues around `point` are computed."""
@@ -27,9 +24,9 @@ def count_below(slicer: Slicer, point: float) -> int:
     if below == above:
         return below
     _gather(slicer, 1)
-    if not coincide(slicer, slicer.found, point).any():
+    if not _coincide(slicer, slicer.found, point).any():
         pairs = slicer.by_index(below, above)
-        if not coincide(slicer, pairs, point).any():
+        if not _coincide(slicer, pairs, point).any():
             return below + int(np.count_nonzero(pairs.values < point))
     raise NumericalError(
         "an end of the interval is numerically an eigenvalue: rounding would decide the count"
@@ -51,7 +48,7 @@ def parting(slicer: Slicer, point: float, side: int) -> int:
             known = len(slicer.found)
             _gather(slicer, sought)
             found, sought = slicer.found, 2 * sought
-            are_on = coincide(slicer, found, point, _ON)
+            are_on = _coincide(slicer, found, point, _ON)
             is_far = np.abs(found.values - shift) >= abs(point - shift)
             if len(found) == known or (are_on | is_far).any():
                 break
@@ -66,14 +63,15 @@ def parting(slicer: Slicer, point: float, side: int) -> int:
 
 def _stray(slicer: Slicer, point: float, side: int, count: int) -> Pairs | None:
     """A copy of the eigenvalue on `point` that rounding has moved beyond the parting `count`."""
-    berth = point + side * _BERTH * float(np.median(slicer.pencil.sizes))
+    # The search goes on from this shift: clear of the copies, and short of a mesh's first mode.
+    berth = point + side * float(np.median(slicer.pencil.sizes)) / slicer.pencil.n / 4
     if slicer.counts.beyond(berth, side)[1] == count:
         return None
     index = count - (side < 0)
     if not 0 <= index < slicer.pencil.extent.finite:
         return None
     pair = slicer.by_index(index, index + 1)
-    return pair if coincide(slicer, pair, point, _ON).all() else None
+    return pair if _coincide(slicer, pair, point, _ON).all() else None
 
 
 def is_crowded(slicer: Slicer, point: float) -> bool:
@@ -107,11 +105,11 @@ def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[
     nearest = slicer.found[np.argsort(distances, kind="stable")[:count]]
     if not len(nearest):
         return first, end
-    if coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
+    if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
         while len(slicer.found) < count and slicer.outcome.is_fruitful:
             _gather(slicer, min(count - len(slicer.found), slicer.batch))
         nearest = slicer.found[np.argsort(np.abs(slicer.found.values - point))[:count]]
-        if coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
+        if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
             return min(below, finite - count), Pairs.none() + nearest  # None can be nearer.
         return first, end
 
@@ -161,7 +159,7 @@ def _gather(slicer: Slicer, count: int) -> None:
         slicer.counts.near(float(slicer.outcome.shifts[0]), -1)
 
 
-def coincide(slicer: Slicer, pairs: Pairs, point: float, share: float = 0) -> Array:
+def _coincide(slicer: Slicer, pairs: Pairs, point: float, share: float = 0) -> Array:
     """Which eigenvalues lie on `point`, to within their rounding and a `share` of it."""
     blur = slicer.pencil.resolution * pairs.scales + share * abs(point)
     return np.asarray(np.abs(pairs.values - point) <= blur)

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from hsdc._base.arrays import EPS, Array
 from hsdc._base.originals import eigh
-from hsdc._engines.pencil.operator import Operator, combined, dots, inner, random_block
+from hsdc._engines.pencil.operator import Operator, combined, dots, inner
 from hsdc._engines.pencil.scaled import Scaled, Shifted
 from hsdc._engines.subset.pairs import ZERO, Pairs
 
@@ -53,20 +53,29 @@ def are_backward_stable(pairs: Pairs, tol: float) -> Array:
 
 
 def polished(
-    pencil: Scaled, factors: Shifted, x: Array, locked: Array, others: Array, tol: float
+    pencil: Scaled,
+    factors: Shifted,
+    x: Array,
+    locked: Array,
+    others: Array,
+    tol: float,
+    is_cluster: bool,
 ) -> Pairs:
     """The pairs of the vectors `x`, corrected where they miss `tol` or their digits.
 
-    They stay orthogonal to `locked`. `others` estimates the eigenvalues that are in neither.
+    They stay orthogonal to `locked`. `others` estimates the eigenvalues that are in neither. In a
+    cluster, eigenvalues that are zero to within rounding need no digits.
     """
     pairs = Pairs.of(pencil, x)
     gaps = np.abs(others - pairs.values[:, None]).min(axis=1, initial=np.inf)
-    are_sharp = are_backward_stable(pairs, tol) & (_reach(pencil, pairs) <= gaps / 2)
-    good = pairs.with_sharp(are_sharp)[are_sharp]
-    if are_sharp.all():
+    are_stable = are_backward_stable(pairs, tol)
+    are_sharp = are_stable & (_reach(pencil, pairs) <= gaps / 2)
+    are_done = are_sharp | (is_cluster & are_stable & pairs.are_zero(pencil))
+    good = pairs.with_sharp(are_sharp)[are_done]
+    if are_done.all():
         return good
-    known = np.hstack([locked, x[:, are_sharp]])
-    return good + _corrected(pencil, factors, x[:, ~are_sharp], known, others, tol)
+    known = np.hstack([locked, x[:, are_done]])
+    return good + _corrected(pencil, factors, x[:, ~are_done], known, others, tol)
 
 
 def _corrected(

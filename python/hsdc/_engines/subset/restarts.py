@@ -129,7 +129,7 @@ class Restarted:
             return True
         gaps = self._beyond - self._sign * pairs.values
         errors = pairs.norms * np.minimum(pairs.norms / gaps, 1)
-        are_zero = np.abs(pairs.values) <= self._pencil.resolution * pairs.scales
+        are_zero = pairs.are_zero(self._pencil)
         are_sharp = errors <= 2 * _OF_VALUE * np.abs(pairs.values)
         return bool(((are_zero | are_sharp) & (pairs.scaled <= 100 * _OF_NORM)).all())
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from hsdc._base.arrays import EPS, Array
+from hsdc._engines.costs.factors import block_width
 from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, random_block
 from hsdc._engines.pencil.scaled import Scaled, Shifted
 from hsdc._engines.subset import refinement
@@ -28,6 +29,11 @@ _DRIFT = 1e3
 
 #: A run that has not converged after this many block steps, beyond its due, needs a nearer shift.
 _PATIENCE = 24
+
+#: A run ends early, for a nearer shift, if a block's worth of wanted θ are within this share of
+#: each other; or if as many others, such as copies, are this much larger than all that are wanted.
+_CROWDED = 0.03
+_SWAMPED = 1e3
 
 #: From this order on, a block step costs far more than a look at the Ritz values.
 _LARGE = 20_000
@@ -79,6 +85,8 @@ class _Verdict(NamedTuple):
     is_done: bool
     #: The largest relative residual among the wanted, if all of them are at rounding level.
     noise: float
+    #: Whether the run has found nothing, but knows of a far better shift.
+    is_misplaced: bool
 
 
 class Search:
@@ -101,10 +109,9 @@ class Search:
         return outcome
 
     def _width(self, goal: Goal, copies: int) -> int:
-        """Wide blocks read the factors less often, and narrow ones converge in fewer vectors."""
         if goal.is_cluster:
             return min(goal.total, 64)
-        usual = 2 if goal.total < 12 or self._pencil.n < 2000 else 4 if goal.total < 40 else 8
+        usual = 2 if self._pencil.n < 2000 else block_width(goal.total)
         return max(usual, min(2 * copies, goal.total, 32))
 
     def _attempt(
@@ -136,10 +143,11 @@ class Search:
             if pencil.extent.finite < pencil.n and x.size:  # This sets the part that M cannot see.
                 x = solve(pencil.weighed(x)) / ritz.values[verdict.have_converged]
                 refinement.remove(pencil, x, known)
-            found = refinement.polished(pencil, factors, x, known, values[ahead], self._tol)
+            found = refinement.polished(
+                pencil, factors, x, known, values[ahead], self._tol, goal.is_cluster
+            )
         found = found[(found.values >= goal.lower) & (found.values < goal.upper)]
-        are_zero = np.abs(found.values) <= pencil.resolution * found.scales
-        are_good = found.are_sharp | are_zero | goal.is_cluster
+        are_good = found.are_sharp | found.are_zero(pencil) | goal.is_cluster
         are_good &= refinement.are_backward_stable(found, self._tol)
 
         others = np.flatnonzero(ahead & verdict.are_inside)
@@ -157,18 +165,18 @@ class Search:
         due, noise = 2 * core.width, np.inf
         while True:
             ritz = lanczos.expand_to(due)
-            verdict = self._judge(ritz, shift, goal, 0)
+            verdict = self._judge(ritz, shift, goal, core.width, 0)
             self._record.note_converged(min(int(verdict.have_converged.sum()), goal.total))
-            if verdict.is_done:
+            if verdict.is_done or verdict.is_misplaced:
                 return ritz, verdict
             is_stuck = noise / 2 < verdict.noise < np.inf or not core.can_expand
             if is_stuck or (longest is not None and core.longest > longest):
-                return ritz, self._judge(ritz, shift, goal, self._rounding)
+                return ritz, self._judge(ritz, shift, goal, core.width, self._rounding)
             noise, due = verdict.noise, max(int(growth * core.size), core.size + 1)
             if longest is None and not (verdict.have_converged.any() or noise < np.inf):
                 due = max(due, min(2 * core.size, 2 * goal.total + 4 * core.width))
 
-    def _judge(self, ritz: Ritz, shift: float, goal: Goal, rounding: float) -> _Verdict:
+    def _judge(self, ritz: Ritz, shift: float, goal: Goal, width: int, rounding: float) -> _Verdict:
         """A Ritz pair has converged by its relative residual, or with one below `rounding`."""
         theta, sizes = ritz.values, np.abs(ritz.values)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -205,4 +213,19 @@ class Search:
         is_done = not is_short and bool(have_converged[wanted].all())
         noise = relative[wanted].max(initial=0)
         at_noise = (is_near & (absolute <= self._rounding))[wanted].all() and not is_short
-        return _Verdict(values, are_inside, have_converged, is_done, noise if at_noise else np.inf)
+        is_open = not (goal.is_cluster or goal.nearest or have_converged[wanted].any())
+        is_open &= bool(sizes[wanted].max(initial=0) * self._rounding < 1e-4)
+        is_misplaced = is_open and _is_misplaced(theta, relative, wanted, width)
+        noise = noise if at_noise else np.inf
+        return _Verdict(values, are_inside, have_converged, is_done, noise, is_misplaced)
+
+
+def _is_misplaced(theta: Array, relative: Array, wanted: Array, width: int) -> bool:
+    if not len(wanted) or len(theta) < 6 * width:
+        return False
+    first = wanted[np.abs(theta[wanted]).argmax()]
+    shares = theta / theta[first]
+    if np.count_nonzero(np.abs(shares) > _SWAMPED) >= width:
+        return bool(relative[first] < 0.1)
+    crowd = (shares > 1 - _CROWDED) & (shares <= 1)
+    return bool(crowd.sum() > width + 1 and 1e-4 < relative[first] < _CROWDED)

@@ -276,7 +276,7 @@ class Slicer:
         if not (self._is_tight(span) and width <= self.tol * max(size, self.pencil.norm)):
             return True
         # Counts can come no nearer. Then many eigenvalues, of which those found agree, are copies.
-        are_zero = (np.abs(inside.values) <= self.pencil.resolution * inside.scales).all()
+        are_zero = inside.are_zero(self.pencil).all()
         agree = inside.are_sharp.all() and np.ptp(inside.values) <= SAME * size
         are_copies = missing > SLACK and (are_zero or agree or not self.pencil.is_exact)
         return not (width <= 4 * SAME * size or are_copies)

@@ -1,4 +1,4 @@
-"""Whether an array from a file is Hermitian up to rounding."""
+"""Whether a CSR or dense array is Hermitian up to rounding, and why it may not be."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ import scipy.sparse
 
 from hsdc._base.arrays import EPS, Array
 
-#: Rounding errors stay below these shares of the largest entry, and of the entries in their rows.
-#: The second keeps one huge entry, such as a penalty for a constraint, from excusing all others.
-_OF_LARGEST, _OF_ROWS = 32 * EPS, 1e-8
+#: Rounding errors stay below so many units in the last place of the largest entry.
+_UNITS = 32
+#: They also stay below as many, or this share, of the entries in their rows. So one huge entry,
+#: such as a penalty for a constraint, does not excuse all others.
+_OF_ROWS = 1e-8
 #: An array is looked at in so many strips of rows, each of which takes several times its memory.
 _STRIPS, _LEAST_STRIP = 32, 16
 
@@ -40,8 +42,10 @@ def _row_scales(a: Any) -> Array:
     return scales
 
 
-def worst_asymmetry(a: Any) -> tuple[int, int] | None:
-    """The place of the largest difference between A and Aᴴ that is no rounding error."""
+def worst_asymmetry(a: Any, given: np.dtype[Any] | None = None) -> tuple[int, int] | None:
+    """The place of the largest difference from Aᴴ that is no rounding error in the `given` type."""
+    is_rough = given is not None and given.kind in "fc"
+    share = _UNITS * max(float(np.finfo(given).eps) if is_rough else 0, EPS)
     worst, place, scales = 0.0, None, None
     for rows, half, mirror in _halves(a):
         skew = scipy.sparse.coo_array(half - mirror)
@@ -50,21 +54,39 @@ def worst_asymmetry(a: Any) -> tuple[int, int] | None:
         scales = _row_scales(a) if scales is None else scales
         i, j = skew.row + rows.start, skew.col
         sizes = np.abs(skew.data / 2)
-        allowed = np.minimum(
-            _OF_LARGEST * scales.max(), _OF_ROWS * np.minimum(scales[i], scales[j])
-        )
+        own = max(_OF_ROWS, share) * np.minimum(scales[i], scales[j])
+        allowed = np.minimum(share * scales.max(), own)
         sizes[sizes <= allowed] = 0
         if sizes[k := sizes.argmax()] > worst:
             worst, place = sizes[k], (int(i[k]), int(j[k]))
     return place
 
 
-def hermitian(a: Any) -> Any:
-    """The finite CSR or dense array with rounding errors averaged out. It may be overwritten."""
-    if place := worst_asymmetry(a):
+def _likely_cause(a: Any) -> str:
+    """Unit rows are suspected if all other rows agree with their columns."""
+    entries = scipy.sparse.coo_array(a)
+    if (entries.row <= entries.col).all() or (entries.row >= entries.col).all():
+        return ". Only one triangle is stored, and both are needed"
+    rows, cols = (index[entries.row != entries.col] for index in entries.coords)
+    lone = np.setdiff1d(cols, rows)
+    rest = np.setdiff1d(np.arange(a.shape[0]), lone)
+    if not len(lone) or worst_asymmetry(entries.tocsr()[rest][:, rest], np.dtype(np.float32)):
+        return ""
+    return (
+        f". {len(lone)} rows, such as row {lone[0]}, seem to have been replaced by unit rows for a "
+        "boundary condition: clear their columns too, or remove those rows and columns"
+    )
+
+
+def hermitian(a: Any, name: str = "A", given: np.dtype[Any] | None = None) -> Any:
+    """The finite array with rounding errors averaged out. It may be overwritten."""
+    if place := worst_asymmetry(a, given):
         i, j = place
         kind = "Hermitian" if a.dtype.kind == "c" else "symmetric"
-        raise ValueError(f"A is not {kind}: A[{i}, {j}] is {a[i, j]}, but A[{j}, {i}] is {a[j, i]}")
+        raise ValueError(
+            f"{name} is not {kind}: {name}[{i}, {j}] is {a[i, j]}, but {name}[{j}, {i}] is "
+            f"{a[j, i]}{_likely_cause(a)}"
+        )
     if not any((half != mirror).sum() for _, half, mirror in _halves(a)):
         return a
     if scipy.sparse.issparse(a):
