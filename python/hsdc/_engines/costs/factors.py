@@ -65,8 +65,9 @@ def of_sparse(work: _core.FactorWork, n: int, item: int) -> Effort:
 
 
 def of_separator(rows: int, n: int, item: int) -> Effort:
-    """Before any analysis, if so many rows part the graph. For a mesh it is too low."""
-    return _of_ldl(float(rows) ** 3, rows**2, 0, rows**2, n, item)
+    """Before any analysis, if so many rows part the graph. Large parts have more such fronts."""
+    fronts = min(n / (2 * rows + 1), 8)
+    return _of_ldl(fronts * float(rows) ** 3, fronts * rows**2, 0, rows**2, n, item)
 
 
 def _of_ldl(flops: float, entries: float, moved: float, stack: float, n: int, item: int) -> Effort:

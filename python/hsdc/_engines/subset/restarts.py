@@ -98,8 +98,8 @@ class Restarted:
             if not core.width or (excess <= 1).all():
                 break
             if not core.can_expand:
-                self._afford(self._spent + _forecast(ritz.values, excess, width))
                 kept = len(goals) + int(_KEPT * (core.size - len(goals)))
+                self._afford(self._spent + width * _forecast(ritz.values, excess, kept))
                 lanczos.shrink(coefficients[:, :kept])
         self._record.note_run(total, width, len(known))
         found = lanczos.vectors(coefficients[:, :wanted])
@@ -134,9 +134,8 @@ class Restarted:
         return bool(((are_zero | are_sharp) & (pairs.scaled <= 100 * _OF_NORM)).all())
 
 
-def _forecast(values: Array, excess: Array, width: int) -> float:
-    """The products still needed, by Chebyshev's rate. Ritz values make it err on the low side."""
-    beyond = values[min(len(excess) - 1 + width, len(values) - 2) :]
-    gaps = (beyond[0] - values[: len(excess)]).clip(EPS * np.ptp(values))
-    rates = np.arccosh(1 + 2 * gaps / max(np.ptp(beyond), gaps.max()))
-    return width * float((np.log(excess.clip(1)) / rates.clip(1e-3)).max())
+def _forecast(values: Array, excess: Array, kept: int) -> float:
+    """The steps still needed, by Chebyshev's rate. Ritz values make it err on the low side."""
+    gaps = (values[kept] - values[: len(excess)]).clip(EPS * np.ptp(values))
+    rates = np.arccosh(1 + 2 * gaps / max(values[-1] - values[kept], gaps.max()))
+    return float((np.log(excess.clip(1)) / rates.clip(1e-3)).max())
