@@ -160,7 +160,7 @@ void Cauchy::multiply(const Rows<double>& x, bool transposed, Workspace& workspa
   if (size() == 0 || is_zero(x, positions)) return;
   const auto by_kernels = [&] { CauchyProduct(*this, transposed, workspace).apply(x); };
   if (!bordered || size() == 1) return by_kernels();
-  const Extent extent(interlacing.edges, z, stiff);
+  const Extent extent(interlacing, z, stiff);
   if (extent.is_narrow()) return by_kernels();
   if (extent.fits(1)) return with_unit_rows(x, positions, by_kernels);
   multiply_wide(*this, x, transposed);

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "hsdc/core/types.hpp"
+#include "hsdc/secular/cauchy.hpp"
 
 namespace hsdc::secular {
 
@@ -18,6 +18,21 @@ class Extent {
     least_ = std::min(
         {(edges.tail(m) - edges.head(m)).minCoeff(), z.tail(m - 1).cwiseAbs().minCoeff(), stiff});
     most_ = std::max(std::abs(edges(0)), std::abs(edges(m)));
+  }
+
+  /// Once the roots are known. Beside a pole at zero, two of them may be nearer than any entry
+  /// tells.
+  Extent(const Interlacing& found, const RealVector& z, double stiff)
+      : Extent(found.edges, z, stiff) {
+    const auto include = [&](double distance) {
+      least_ = std::min(least_, std::abs(distance) / (machine_epsilon * machine_epsilon));
+    };
+    const Index small = found.small;
+    if (small > 0) include(found.offsets.head(small).cwiseAbs().minCoeff());
+    if (const Index rest = found.size() - 1 - small; rest > 0) {
+      include(found.offsets.tail(rest).cwiseAbs().minCoeff());
+    }
+    for (Index j = small; small >= 0 && j <= small + 1; ++j) include(found.distance(j, small));
   }
 
   /// The power of two that takes the largest to 1, or as near to 1 as the least allows.

@@ -23,14 +23,16 @@ Equation equation_of(const Deflation& deflation, const std::optional<Pole>& tip,
   return equation;
 }
 
-/// Sets the roots, and if vectors are wanted, |z| and the scales.
-void solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
+/// Sets the roots, and if vectors are wanted, |z| and the scales. Returns false if the roots turn
+/// out to leave the kernels' range.
+bool solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
   const Boxes boxes(equation.edges);
   Workspace& workspace = context.workspace;
   const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
   c.interlacing = find_roots(equation, boxes, accuracy, workspace, context.step.iterations);
-  if (!context.want_vectors) return;
   const std::optional<double>& tip = equation.tip;
+  if (tip && !Extent(c.interlacing, equation.z, equation.stiff).fits(1)) return false;
+  if (!context.want_vectors) return true;
   const double* const poles = equation.edges.data() + 1;
   const Index lone = tip ? std::lower_bound(poles, poles + c.size() - 1, *tip) - poles : -1;
   const PointSets points(c.interlacing, workspace);
@@ -38,9 +40,10 @@ void solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
   c.z = weights.cwiseSqrt();
   c.scale =
       (squared_lengths(points, weights, boxes, workspace).array() + (tip ? 1 : 0)).sqrt().inverse();
+  return true;
 }
 
-/// Likewise.
+/// The same for any border.
 void solve_wide(const Equation& equation, Cauchy& c, const Context& context) {
   c.interlacing = wide::find_roots(equation);
   if (!context.want_vectors) return;
@@ -50,7 +53,7 @@ void solve_wide(const Equation& equation, Cauchy& c, const Context& context) {
 
 /// Gives z its signs, and returns the backward error: the update is exact for the recomputed z.
 double settle_vectors(Cauchy& c, const RealVector& given) {
-  if (!c.z.allFinite() || !c.scale.allFinite()) {
+  if (!c.z.allFinite() || !c.scale.allFinite() || c.scale.minCoeff() == 0) {
     throw NumericalError("the secular equation broke down");
   }
   const double moved = (c.z - given.cwiseAbs()).stableNorm();
@@ -81,7 +84,7 @@ Solved solve_active(Deflation& deflation, const std::optional<Pole>& tip, double
     c = {.positions = std::vector<Position>(active.size()),
          .bordered = tip.has_value(),
          .stiff = equation.stiff};
-    is_wide ? solve_wide(equation, c, context) : solve_fast(equation, c, context);
+    if (is_wide || !solve_fast(equation, c, context)) solve_wide(equation, c, context);
     for (Index i = 0; i < c.size(); ++i) {
       c.positions[i] = active[i].position;
       active[i].value = unit * c.interlacing.root(i);

@@ -48,6 +48,12 @@ struct Model {
 
   bool is_zero() const { return std::abs(f) <= machine_epsilon * magnitude && std::isfinite(f); }
 
+  /// Whether rounding hides the sign of f, and would do so for an offset of another size too.
+  bool is_vague() const {
+    const double noise = 8 * machine_epsilon * magnitude;
+    return std::abs(f) <= noise && bent + straight < 8 * noise && std::isfinite(noise);
+  }
+
   /// The u at which it vanishes.
   double root(double side) const {
     const double b = side * f + bent - straight;
@@ -56,7 +62,9 @@ struct Model {
   }
 };
 
-/// The offset of the root that lies between the origin and origin + `farthest`.
+/// The offset of the root that lies between the origin and origin + `farthest`. Where rounding
+/// leaves a choice, it is the least. The roots on both sides of a pole could otherwise stray so far
+/// that Löwner's z grows by hundreds of decades.
 inline double find_offset(const Equation& equation, double origin, double farthest) {
   constexpr int patient_steps = 10;
   constexpr int most_steps = 200;  // Every other step halves the bracket of a 64-bit number.
@@ -66,9 +74,11 @@ inline double find_offset(const Equation& equation, double origin, double farthe
   double t = upper;
   for (int step = 0; step < most_steps; ++step) {
     const Model model(equation, origin, side * t);
-    (side * model.f > 0 ? upper : lower) = t;
-    if (model.is_zero() || upper - lower <= 4 * machine_epsilon * upper) return side * t;
-    const double u = model.root(side);
+    const bool is_vague = model.is_vague();
+    (side * model.f > 0 || is_vague ? upper : lower) = t;
+    const bool is_found = model.is_zero() && !is_vague;
+    if (is_found || upper - lower <= 4 * machine_epsilon * upper) return side * t;
+    const double u = is_vague ? 0 : model.root(side);
     if ((u - 1) * (u - 1) <= machine_epsilon) return side * t * u;
     const bool impatient = step >= patient_steps && step % 2 == 0;
     const bool inside = t * u > lower && t * u < upper;
