@@ -40,34 +40,46 @@ class Verdict(NamedTuple):
 
 def sweep(settings: Settings) -> None:
     tally: collections.Counter[Verdict] = collections.Counter()
+    by_auto = tally.copy()
     for seed in range(settings.pick(100, 20_000)):
         kind, detail = verdict(seed)
+        outcome = Verdict(kind, re.sub(r"-?\d[\d.e+-]*\b", "…", detail))
         if kind != "right":
             print(f"seed {seed}: {kind}: {detail} ({case(seed)})", flush=True)
-        tally[Verdict(kind, re.sub(r"\d[\d.e+-]*\b", "…", detail))] += 1
-    rows = [[kind, f"{count:,}", detail] for (kind, detail), count in tally.most_common()]
-    rows += [[kind, 0, ""] for kind in ("miss", "stall") if all(row[0] != kind for row in rows)]
-    settings.table("sweep", ["outcome", "cases", "message"], rows)
+        tally[outcome] += 1
+        by_auto[outcome] += case(seed).traits["method"] == "auto"
+    for kind in {"miss", "stall"} - {outcome.kind for outcome in tally}:
+        tally[Verdict(kind)] = 0
+    rows = [
+        [outcome.kind, f"{count:,}", f"{by_auto[outcome]:,}", outcome.detail]
+        for outcome, count in sorted(tally.items(), key=lambda item: (-item[1], item[0]))
+    ]
+    settings.table("sweep", ["outcome", "cases", 'of them by `"auto"`', "message"], rows)
 
 
 def verdict(seed: int, stall: float = _STALL) -> Verdict:
+    """A result that comes with a `LinAlgWarning` is still held to the norm-wise promise."""
     problem = case(seed)
     with blas_threads(1):
         truth = Truth(problem.k, problem.m)
         wanted, subset = _subset(np.random.default_rng([seed, 1]), problem, truth)
         start = time.process_time()
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
             try:
                 result = _solve(problem, subset)
-            except scipy.linalg.LinAlgWarning as warning:
-                return Verdict("warning", str(warning))
-            except np.linalg.LinAlgError as error:
-                return Verdict("refusal", str(error))
+            except Exception as error:
+                is_refusal = isinstance(error, np.linalg.LinAlgError)
+                return (
+                    Verdict("refusal", str(error)) if is_refusal else Verdict("miss", repr(error))
+                )
         if (seconds := time.process_time() - start) > stall:
             return Verdict("stall", f"{seconds:.0f} s")
-        fault = _fault(problem, truth, wanted, result)
-    return Verdict("miss", f"{fault}, for {subset or 'all pairs'}") if fault else Verdict("right")
+        is_warned = any(found.category is scipy.linalg.LinAlgWarning for found in caught)
+        fault = _fault(problem, truth, wanted, result, is_warned)
+    if fault:
+        return Verdict("miss", f"{fault}, for {subset or 'all pairs'}")
+    return Verdict("warning", str(caught[-1].message)) if caught else Verdict("right")
 
 
 def _solve(problem: Case, subset: dict[str, Any]) -> Any:
@@ -116,13 +128,16 @@ def _subset(rng: np.random.Generator, problem: Case, truth: Truth) -> tuple[rang
         if _has_ten_digits(problem, wide):
             break
     below, lowest, highest, above = w[[wide.start, wide.start + 1, wide.stop, wide.stop + 1]]
+    side, point = [("above", below + lowest), ("below", highest + above)][rng.integers(2)]
+    if kind == "near" and rng.integers(2) and np.isfinite(point):
+        return wide, {"subset_near": (float(point) / 2, len(wide)), "side": side}
     sigma = lowest / 2 + highest / 2
     if kind == "near" and min(lowest - below, above - highest) > 1e-7 * abs(sigma):
         return wide, {"subset_near": (float(sigma), len(wide))}
     return wide, {"subset_by_value": (float(below + lowest) / 2, float(highest + above) / 2)}
 
 
-def _fault(problem: Case, truth: Truth, wanted: range, result: Any) -> str:
+def _fault(problem: Case, truth: Truth, wanted: range, result: Any, is_warned: bool) -> str:
     traits = problem.traits
     w = result.eigenvalues if traits["vectors"] else result
     tol = result.info.tol if traits["vectors"] else traits["tol"] or 1e-10
@@ -134,6 +149,8 @@ def _fault(problem: Case, truth: Truth, wanted: range, result: Any) -> str:
     for name, error in errors.items():
         if not error <= tol + truth.rounding:
             return f"the {name} err by {error:.0e}"
+    if is_warned:
+        return ""
     if _has_ten_digits(problem, wanted):
         promised, digits = wanted, 1e-10
     else:

@@ -10,6 +10,7 @@ from scipy.linalg import LinAlgWarning
 from support import assert_close, assert_recursed, each_dtype
 
 import hsdc
+from bench import sweep
 from bench.exact import Counter, by_jacobi
 from bench.models import cantilever, tridiagonal, with_diagonal
 from hsdc._engines import lapack, secular, subset
@@ -57,7 +58,7 @@ def assert_consistent(result, k, m):
 def test_a_wrong_value_is_repaired(monkeypatch, eigvals_only):
     spoil(monkeypatch, secular)
     w = values_of(hsdc.eigh(K, M, eigvals_only=eigvals_only, **LEAVES))
-    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12)
+    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12, abs=0)
 
 
 @each_output
@@ -70,7 +71,7 @@ def test_a_merely_normwise_result_gets_its_low_end(monkeypatch, dtype, eigvals_o
     assert hsdc.eigh(k, m, method="lapack").eigenvalues[:8] != pytest.approx(right, rel=1e-7)
     monkeypatch.setattr(secular, "solve", lapack.solve)
     result = hsdc.eigh(k, m, eigvals_only=eigvals_only, method="secular")
-    assert values_of(result)[:8] == pytest.approx(right, rel=1e-9)
+    assert values_of(result)[:8] == pytest.approx(right, rel=1e-9, abs=0)
     if not eigvals_only:
         assert_consistent(result, k, m)
 
@@ -96,7 +97,7 @@ def test_wrong_vectors_that_cannot_be_repaired_warn(monkeypatch):
 def test_a_right_result_needs_no_repair(monkeypatch, eigvals_only):
     break_repairs(monkeypatch)
     w = values_of(hsdc.eigh(K, M, eigvals_only=eigvals_only, **LEAVES))
-    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12)
+    assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12, abs=0)
 
 
 def last_value(spectrum):
@@ -128,6 +129,29 @@ def test_the_low_modes_of_a_cantilever_have_nine_digits(count, eigvals_only):
     k, m, _ = cantilever(count)
     w, counter = values_of(hsdc.eigh(k, m, eigvals_only=eigvals_only)), Counter(k, m)
     assert all(counter.encloses(i, w[i], 1e-9) for i in range(4))
+
+
+@each_output
+def test_a_large_error_is_mended_beyond_the_four_that_are_measured(eigvals_only):
+    k, m, _ = cantilever(480)
+    w, counter = values_of(hsdc.eigh(k, m, eigvals_only=eigvals_only)), Counter(k, m)
+    assert all(counter.encloses(i, w[i], 1e-9) for i in (4, 7, 15))
+
+
+@each_output
+def test_a_fine_rod_has_more_digits_than_a_count_could_confirm(monkeypatch, eigvals_only):
+    if not eigvals_only:
+        break_repairs(monkeypatch)  # Rayleigh–Ritz must do.
+    n = 16_384
+    angles = np.arange(1, 9) * np.pi / (n + 1)
+    right = 2 * np.sin(angles / 2) ** 2 / (2 + np.cos(angles))
+    result = hsdc.eigh(tridiagonal(n, 2, -1), tridiagonal(n, 4, 1), eigvals_only=eigvals_only)
+    assert values_of(result)[:8] == pytest.approx(right, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("seed", [1574, 2030, 2418])
+def test_a_repair_never_costs_the_normwise_promise(seed):
+    assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
 
 
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):

@@ -41,27 +41,25 @@ class LowEnd:
 
     def assured(self, solved: Solved) -> tuple[Solved, float]:
         """The result, after as much repair as it needs and allows; and its error."""
-        has_vectors, (method, spectrum) = self._request.want_vectors, solved
-        if has_vectors:
-            spectrum, error = self._refined(spectrum)
-        else:
-            error = self._digits if self._counts_confirm(spectrum, self._digits) else np.inf
-        if not error <= self._digits:
-            try:
-                (method, spectrum), error = self._recomputed(Solved(method, spectrum))
-            except (LinAlgError, MemoryError):
-                error = error if has_vectors else self._bracket(spectrum)
-        return Solved(method, mending.merged(spectrum)), error
+        x, error = self._measured(solved.spectrum)
+        return (solved, error) if error <= self._digits else self._repaired(solved, x, error)
 
     # The two repairs
 
+    def _repaired(self, solved: Solved, x: Array | None, error: float) -> tuple[Solved, float]:
+        method, spectrum = solved
+        if x is not None:
+            spectrum, error = self._refined(spectrum, x, error)
+        if error > self._digits:
+            try:
+                (method, spectrum), error = self._recomputed(Solved(method, spectrum))
+            except (LinAlgError, MemoryError):
+                error = self._bracket(spectrum) if x is None else error
+        return Solved(method, mending.merged(spectrum)), error
+
     @on_one_blas_thread
-    def _refined(self, spectrum: Spectrum) -> _Measured:
-        """After a Rayleigh–Ritz step if it needs one."""
-        x = mending.vectors(spectrum, _order(spectrum)[self._few], self._scaled)
-        error = self._error(spectrum, self._scaled.residuals(x))
-        if error <= self._digits:
-            return spectrum, error
+    def _refined(self, spectrum: Spectrum, x: Array, error: float) -> _Measured:
+        """After Rayleigh–Ritz on the few vectors `x`, or on many."""
         best = spectrum, error
         with suppress(LinAlgError):
             best = self._better(best, self._rotated(spectrum, self._few, x))
@@ -147,6 +145,14 @@ class LowEnd:
         return is_tree or self._request.subset.is_all(self._scaled.n)
 
     # The measures
+
+    @on_one_blas_thread
+    def _measured(self, spectrum: Spectrum) -> tuple[Array | None, float]:
+        """The few vectors if there are any, and the error."""
+        if not self._request.want_vectors:
+            return None, self._digits if self._counts_confirm(spectrum, self._digits) else np.inf
+        x = mending.vectors(spectrum, _order(spectrum)[self._few], self._scaled)
+        return x, self._error(spectrum, self._scaled.residuals(x))
 
     def _in_units(self, values: Array) -> Array:
         return times_power_of_two(values, -self._scaled.exponent)
