@@ -154,6 +154,11 @@ def test_a_repair_never_costs_the_normwise_promise(seed):
     assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
 
 
+@pytest.mark.parametrize("seed", [188, 4269, 4315])
+def test_a_null_vector_of_large_rows_does_not_hide_wrong_values(seed):
+    assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
+
+
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):
     k, m, _ = cantilever(200)
     result = hsdc.eigh(k, m, **LEAVES)

@@ -36,6 +36,8 @@ def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
         columns = request.subset.pick(spectrum.values)
         error = mending.backward_error(spectrum, columns, pencil.scaled)
         fault = f"the eigenpairs have a scaled residual of {error:.1e}"
+        if np.isinf(error):
+            fault = "the eigenpairs nearest to zero may have no correct digit"
     elif low := _promised(solved, pencil, request):
         solved, error = LowEnd(pencil, request, *low, digits).assured(solved)
         loss = f"a relative error of {error:.1e}" if error < 1 else "no correct digit"

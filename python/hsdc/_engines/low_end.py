@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError
 
 from hsdc._base.arrays import EPS, Array, times_power_of_two
 from hsdc._base.runtime import on_one_blas_thread
-from hsdc._engines import mending, subset
+from hsdc._engines import enclosure, mending, subset
 from hsdc._engines.outcome import Solved, Spectrum
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.operator import dots
@@ -51,10 +51,12 @@ class LowEnd:
         if x is not None:
             spectrum, error = self._refined(spectrum, x, error)
         if error > self._digits:
-            try:
-                (method, spectrum), error = self._recomputed(Solved(method, spectrum))
-            except (LinAlgError, MemoryError):
-                error = self._bracket(spectrum) if x is None else error
+            with suppress(LinAlgError, MemoryError):
+                found, new_error = self._recomputed(Solved(method, spectrum))
+                if self._helps(error, new_error):
+                    (method, spectrum), error = found, new_error
+        if x is None and np.isinf(error):
+            error = self._bracket(spectrum)
         return Solved(method, mending.merged(spectrum)), error
 
     @on_one_blas_thread
@@ -74,8 +76,11 @@ class LowEnd:
         return best
 
     def _better(self, old: _Measured, new: _Measured) -> _Measured:
+        return new if self._helps(old[1], new[1]) else old
+
+    def _helps(self, before: float, after: float) -> bool:
         """A repair is kept if it passes, or has at least gained a digit that is confirmed."""
-        return new if new[1] <= max(self._digits, min(old[1], 1) / 10) else old
+        return after <= max(self._digits, min(before, 1) / 10)
 
     def _rotated(self, spectrum: Spectrum, block: range, x: Array) -> _Measured:
         """After Rayleigh–Ritz on the vectors `x` of these indices."""
@@ -169,7 +174,10 @@ class LowEnd:
             errors = np.abs(self._values(spectrum) - found.values)
             errors += np.fmin(found.scaled * found.scales, mixing)
             errors /= np.maximum(np.abs(found.values), EPS * found.scales)
-        return mending.worst(np.maximum(errors, found.scaled))
+        error = mending.worst(np.maximum(errors, found.scaled))
+        if error < 1 and enclosure.are_misplaced(self._scaled, np.array(self._few), found):
+            return np.inf
+        return error
 
     def _mixing(self, x: Array, found: Residuals, shift: float, count: int) -> Array | float:
         """rᴴ (K − σM)⁻¹ r, for a σ between the Ritz values and all other eigenvalues.
@@ -185,23 +193,8 @@ class LowEnd:
         return np.inf
 
     def _counts_confirm(self, spectrum: Spectrum, error: float) -> bool:
-        """Whether counts on both sides of each value enclose its eigenvalue.
-
-        Rounding moves an eigenvalue by ε times its scale. So K is moved by more than that, towards
-        the side on which the count would fail.
-        """
-        scaled = self._scaled
-        for index, value in zip(self._few, self._values(spectrum).tolist(), strict=True):
-            for side in (-1, 1):
-                shift = value + side * error * abs(value)
-                sizes = scaled.sizes + abs(shift) * scaled.masses
-                factors = scaled.eliminate(
-                    1, -shift, side * scaled.resolution * sizes, sizes, False
-                )
-                is_known = factors.is_stable and not factors.is_singular
-                if not is_known or (factors.negative > index) != (side > 0):
-                    return False
-        return True
+        pairs = zip(self._few, self._values(spectrum).tolist(), strict=True)
+        return all(enclosure.confirms(self._scaled, *pair, error) for pair in pairs)
 
     def _bracket(self, spectrum: Spectrum) -> float:
         """A bound on the error from counts, which is infinite if no digit is confirmed."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from hsdc._base.arrays import EPS, Array, safe_norm, times_power_of_two
 from hsdc._core import NumericalError
+from hsdc._engines import enclosure
 from hsdc._engines.outcome import Spectrum
-from hsdc._engines.pencil.scaled import Scaled
+from hsdc._engines.pencil.scaled import Residuals, Scaled
 from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.subset.refinement import ritz_vectors
 from hsdc._results.eigenvectors import Eigenvectors
@@ -32,13 +33,18 @@ def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
 
 
 def backward_error(spectrum: Spectrum, columns: Array, pencil: Scaled) -> float:
-    """The largest scaled residual of these pairs."""
-    errors = [0.0]
-    for first in range(0, len(columns), _PANEL):
-        panel = columns[first : first + _PANEL]
-        values = times_power_of_two(spectrum.values[panel], -pencil.exponent)
-        errors.extend(pencil.residuals(vectors(spectrum, panel, pencil), values).scaled)
-    return worst(np.array(errors))
+    """The largest scaled residual of these ascending pairs; infinite if counts contradict them."""
+    if not len(columns):
+        return 0
+    values = times_power_of_two(spectrum.values, -pencil.exponent)
+    panels = np.split(columns, range(_PANEL, len(columns), _PANEL))
+    parts = [pencil.residuals(vectors(spectrum, panel, pencil), values[panel]) for panel in panels]
+    found = Residuals(*map(np.concatenate, zip(*parts, strict=True)))
+    if spectrum.is_counted and not spectrum.is_buckling:
+        indices = np.argsort(np.argsort(spectrum.values, kind="stable"))[columns]
+        if enclosure.are_misplaced(pencil, indices, found):
+            return np.inf
+    return worst(found.scaled)
 
 
 def worst(errors: Array) -> float:
