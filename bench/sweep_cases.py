@@ -47,7 +47,7 @@ def _hubs(rng: Generator, n: int) -> Any:
 
 
 def _cliques(rng: Generator, n: int) -> Any:
-    size = min(n, rng.integers(3, 13))
+    size = min(n, int(rng.integers(3, 13)))
     first, count = np.diag(np.arange(size) == 0), n // size
     links = _from_edges(count, np.arange(count - 1), np.arange(1, count))
     return sp.kron(sp.eye_array(count), np.ones((size, size))) + sp.kron(links, first)
@@ -61,7 +61,7 @@ def _components(rng: Generator, n: int) -> Any:
 _GRAPHS: dict[str, Callable[[Generator, int], Any]] = {
     "path": lambda rng, n: _lattice(n, 1),
     "grid": lambda rng, n: _lattice(n, 2),
-    "torus": lambda rng, n: _lattice(n, rng.integers(1, 3), periodic=True),
+    "torus": lambda rng, n: _lattice(n, int(rng.integers(1, 3)), periodic=True),
     "solid": lambda rng, n: _lattice(n, 3),
     "tree": _tree,
     "hubs": _hubs,
@@ -98,14 +98,15 @@ def _stiffness(rng: Generator, edges: Any, kind: str) -> Any:
 
 def _row_scales(rng: Generator, n: int, kind: str, decades: float) -> Array:
     """Their squares span so many decades."""
-    shares = {
+    patterns: dict[str, Array] = {
         "even": np.zeros(n),
         "smooth": np.linspace(0, 1, n)[:: _one_of(rng, [1, -1])],
         "scattered": rng.random(n),
         "few large": rng.random(n) < 0.1,
         "few small": rng.random(n) > 0.1,
         "halves": np.arange(n) < n // 2,
-    }[kind]
+    }
+    shares = patterns[kind]
     return np.asarray(10 ** (decades / 2 * (shares - np.mean(shares).round())))
 
 

@@ -106,7 +106,7 @@ def test_rows_may_differ_by_hundreds_of_decades(decades, has_mass, dtype, way):
 
 def test_rows_beyond_the_secular_range_are_refused_by_name():
     a = graded(tridiagonal(40, 3, -1), 10 ** np.linspace(-150, 150, 40))
-    with pytest.raises(hsdc.NumericalError, match="differ in size by 60. decades"):
+    with pytest.raises(hsdc.NumericalError, match=r"differ in size by 60\d decades"):
         hsdc.eigh(a, method="secular")
 
 

@@ -42,7 +42,7 @@ def are_misplaced(pencil: Scaled, indices: Array, found: Residuals) -> bool:
 
 
 def _holds(pencil: Scaled, index: int, point: float, side: int, margin: float) -> bool | None:
-    """Whether `point` is below (−1) or above (1) the eigenvalue, by a `margin` in the rows' sizes."""
+    """Whether `point` is below (−1) or above (1) the eigenvalue, by `margin` times its scale."""
     assert isinstance(pencil, StoredPencil)
     sizes = pencil.sizes + abs(point) * pencil.masses
     factors = pencil.eliminate(1, -point, side * margin * sizes, sizes, keep=False)

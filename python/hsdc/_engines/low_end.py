@@ -1,4 +1,4 @@
-"""Measuring the low end of a result, and repairing it: by Rayleigh–Ritz, or by the subset engine."""
+"""Measuring the low end of a result, and repairing it by Rayleigh–Ritz or the subset engine."""
 
 from __future__ import annotations
 
