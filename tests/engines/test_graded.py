@@ -133,3 +133,8 @@ def test_zeros_on_a_graded_diagonal_keep_the_normwise_promise(decades, way):
         q, norm = q.toarray(), np.abs(a).max()
         assert_close(q.T @ q, np.eye(n), 1e-13)
         assert_close(q * (w / norm) @ q.T, a / norm, 1e-13)
+
+
+def test_a_subset_beside_the_least_mass():
+    k, m = np.array([[2.0, -1, 0], [-1, 2, 0], [0, 0, 1]]), np.diag([1, 1, np.finfo(float).tiny])
+    assert hsdc.eigh(k, m, subset_by_index=(0, 1)).eigenvalues == pytest.approx([1, 3], rel=1e-14)

@@ -6,13 +6,14 @@ An eigenvalue λ becomes θ = 1 / (λ − σ), so those nearest to the shift are
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from hsdc._base.arrays import EPS, Array
+from hsdc._core import NumericalError
 from hsdc._engines.costs.factors import block_width
 from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, random_block
 from hsdc._engines.pencil.scaled import Scaled, Shifted
@@ -102,7 +103,12 @@ class Search:
     def run(self, factors: Shifted, goal: Goal, locked: Pairs, copies: int) -> Outcome:
         """Seeks pairs that are orthogonal to `locked`. Eigenvalues have had so many `copies`."""
         known, width = locked.vectors(self._pencil), self._width(goal, copies)
-        outcome = self._attempt(factors, factors.solve, goal, known, width)
+        try:
+            outcome = self._attempt(factors, factors.solve, goal, known, width)
+        except NumericalError:  # What is left lies so far away that the locked pairs drown it.
+            if not len(locked):
+                raise
+            return replace(NOTHING, is_fruitful=False)
         if len(outcome.doubtful) > len(outcome.pairs):  # Plain solves may be too rough.
             solve = refinement.refined_solver(self._pencil, factors)
             outcome = self._attempt(factors, solve, goal, known, width)
