@@ -86,16 +86,16 @@ const Test secular_pairs("the secular engine solves a pair, with a penalty row t
   check_throws<NumericalError>([] { secular::solve(toeplitz(n, 1), toeplitz(n, 1).shifted(9)); });
 });
 
-const Test secular_range("every eigenvalue of a pair that spans 415 decades has its digits", [] {
-  constexpr Index n = 24;
+const Test secular_range("every eigenvalue of a pair that spans 438 decades has its digits", [] {
+  constexpr Index n = 14;
   const Band<S> even = toeplitz(n, 2).shifted(-12);
   const Band<S> m = toeplitz(n, 1).shifted(-8);
-  for (const Index stride : {1, 7}) {
+  for (const Index stride : {1, 5}) {
     Indices rising(n);
     RealVector scales(n);
     for (Index i = 0; i < n; ++i) {
       rising[i] = stride * i % n;
-      scales(rising[i]) = std::ldexp(1.0, 30 * static_cast<int>(i - n / 2));
+      scales(rising[i]) = std::ldexp(1.0, 56 * static_cast<int>(i - n / 2));
     }
     Dense bands = even.bands();
     for (Index j = 0; j < n; ++j) {
