@@ -77,7 +77,8 @@ void def_constructors(py::class_<Hodlr<S>>& type) {
                     const EntryFunction<S> entries = [&](const Indices& rows, const Indices& cols) {
                       return f(to_array(rows), to_array(cols)).template cast<Matrix<S>>();
                     };
-                    return from_entries(entries, tree, threshold, max_rank);
+                    // The caller truncates, once it has the norm.
+                    return detail::from_crosses(entries, tree, threshold, max_rank);
                   })
       .def_static("from_products",
                   [](const py::function& f, Tree tree, double tol, Index max_rank) {

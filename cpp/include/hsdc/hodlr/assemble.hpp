@@ -53,9 +53,28 @@ Hodlr<S> from_dense(const Operand<S>& a, const Partition& partition, double thre
   return assemble(Sum<S>(a.rows, a.cols).add_dense(a), partition, threshold, fill);
 }
 
-/// `a` on another partition; on its own, this is recompression.
+namespace detail {
+
+/// Whether each leaf is exactly Hermitian, and each lower block has the factors of the upper one.
+template <class S>
+bool is_mirrored(const Hodlr<S>& a) {
+  const auto same = [](const auto& x, const auto& y) {
+    return x.rows() == y.rows() && x.cols() == y.cols() && x == y;
+  };
+  if (a.is_leaf()) return same(a.dense, a.dense.adjoint());
+  return same(a.off[0].u, a.off[1].v) && same(a.off[0].v, a.off[1].u) &&
+         is_mirrored(a.children[0]) && is_mirrored(a.children[1]);
+}
+
+}  // namespace detail
+
+/// `a` on another partition; on its own, this is recompression. An exactly Hermitian matrix stays
+/// so on square blocks, at half the work.
 template <class S>
 Hodlr<S> repartition(HodlrView<S> a, const Partition& partition, double threshold) {
+  if (partition.has_square_blocks() && detail::is_mirrored(a.stored())) {
+    return mirrored(assemble(as_sum(a), partition, threshold, Fill::hermitian));
+  }
   return assemble(as_sum(a), partition, threshold);
 }
 
