@@ -156,6 +156,7 @@ void bind_hodlr(py::module_& module) {
   type.def_property_readonly("shape", [](Self a) { return std::pair(a.rows(), a.cols()); })
       .def_property_readonly("rank", &Hodlr<S>::rank)
       .def_property_readonly("nbytes", &Hodlr<S>::bytes)
+      .def("is_mirrored", &detail::is_mirrored<S>)
       .def("partition", [](Self a) { return view(a).partition(); })
       .def("blocks",
            [](const py::object& self) {

@@ -46,7 +46,7 @@ Pivots<S> find_pivots(Matrix<S> a, double floor) {
 ///
 /// Samples that show too much error choose the pivots, until they show none. That biases them, so
 /// fresh ones follow, twice as many each time, until a whole round passes. A block is read whole
-/// once its samples have cost as much.
+/// once its samples have cost as much, or if it is small and partly zero.
 template <class S>
 class CrossApproximation {
  public:
@@ -61,6 +61,10 @@ class CrossApproximation {
   LowRank<S> run(std::vector<Sample<S>> samples) {
     if (samples.size() == 1) return compress(samples[0]);
     absorb(std::move(samples));
+    if (block_.size(0) * block_.size(1) <= affordable() &&
+        has_gaps({index_range(0, block_.size(0)), index_range(0, block_.size(1))})) {
+      return compress(block_.whole());
+    }
     for (Index checked = 0, count = first_check; rank() > checked; count *= 2) {
       checked = rank();
       absorb_surroundings();
@@ -78,13 +82,20 @@ class CrossApproximation {
   static constexpr Index first_check = 12;
   /// Pivots are taken until the samples are this far inside their bound, so that fresh ones pass.
   static constexpr double margin = 2;
-  /// The surroundings of a pivot reach this far, unless they would hold more entries than this
-  /// many crosses for each unit of rank. They are absorbed this many lines at a time.
+  /// The surroundings of a pivot reach at most this far, and are read this many lines at a time.
   static constexpr Index longest_reach = 256;
-  static constexpr Index surrounding_crosses = 8;
   static constexpr Index surrounding_lines = 128;
 
   Index rank() const { return factors_[0].cols(); }
+
+  /// The entries that a search for isolated ones may read: a few times those of crosses and survey.
+  Index affordable() const {
+    return 8 * (rank() + Sampler<S>::survey_lines) * (block_.size(0) + block_.size(1));
+  }
+
+  bool has_gaps(const std::array<Indices, 2>& places) const {
+    return leads_[0].has_gaps(places[0]) || leads_[1].has_gaps(places[1]);
+  }
 
   [[noreturn]] void refuse() const {
     const Index row = block_.origin(0);
@@ -123,14 +134,12 @@ class CrossApproximation {
   /// near in the order are near in space, so such entries lie in rows and columns near the pivots.
   /// This reads where those meet, each entry once.
   void absorb_surroundings() {
-    const Index most =
-        surrounding_crosses * (rank() + 4 * first_check) * (block_.size(0) + block_.size(1));
     std::array<Indices, 2> near;
     for (Index reach = longest_reach; reach > 0; reach /= 2) {
       near = {leads_[0].near_pivots(reach), leads_[1].near_pivots(reach)};
-      if (length(near[0]) * length(near[1]) <= most) break;
+      if (length(near[0]) * length(near[1]) <= affordable()) break;
     }
-    if (!leads_[0].has_gaps(near[0]) && !leads_[1].has_gaps(near[1])) return;
+    if (!has_gaps(near)) return;
     for (const int side : {1, 0}) {
       const Indices along = leads_[side].visited();
       const Indices lines = leads_[1 - side].visit(near[1 - side]);
@@ -181,7 +190,7 @@ class CrossApproximation {
       const Index first = rank();
       eliminate(samples[worst], allowed[worst] / margin);
       if (rank() == first) samples[worst].values.setZero();  // its error was only rounding
-      if (rank() > 2 * (max_rank_ + first_check)) refuse();
+      if (rank() / 2 - first_check > max_rank_) refuse();
       for (Sample<S>& sample : samples) subtract(sample, first);
     }
   }

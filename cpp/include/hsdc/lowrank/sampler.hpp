@@ -35,6 +35,10 @@ struct Sample {
 template <class S>
 class Sampler {
  public:
+  /// These two balance what a survey costs against the smallest feature that it finds.
+  static constexpr Index corner = 256;
+  static constexpr Index survey_lines = 48;
+
   /// The block has `size` rows and columns, and its first entry is A(origin).
   Sampler(const EntryFunction<S>& entries, std::array<Index, 2> origin, std::array<Index, 2> size)
       : entries_(entries), origin_(origin), size_(size), random_(origin[0] * 31 + origin[1]) {}
@@ -120,9 +124,6 @@ class Sampler {
   }
 
  private:
-  /// These two balance what a survey costs against the smallest feature that it finds.
-  static constexpr Index corner = 256;
-  static constexpr Index survey_lines = 48;
   /// Entries in one call: enough to repay the call, and few enough for its work to stay in cache.
   static constexpr Index tile = 1 << 16;
 

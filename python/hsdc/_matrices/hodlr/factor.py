@@ -46,7 +46,7 @@ def check_hermitian(a: HODLRBase, name: str, tol: float = 0.0) -> None:
     def skew(x: Array) -> Array:
         return np.asarray(a._times(x) / 2 - a._times(x, adjoint=True) / 2)
 
-    if a._norm == 0:
+    if a._norm == 0 or a._core.is_mirrored():
         return
     asymmetry = 2 * (estimate_norm(skew, skew, n) / a._norm)
     if asymmetry > max(tol, 4 * a.tol, 1e-13):

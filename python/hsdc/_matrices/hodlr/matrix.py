@@ -120,8 +120,11 @@ class HODLRMatrix(HODLRBase):
         sample: use `from_sparse` or `from_operator` for such a matrix.
         """
         tol, tree = check_tol(tol), make_partition(shape, leaf_size, partition)
-        core = build.from_function(f, tol / 2, tree, as_integer(max_rank, "max_rank", 0))
-        return cls._wrap(core, tol)._on(tree, tol / 2)._warn_unless_smaller()
+        max_rank = as_integer(max_rank, "max_rank", 0)
+        crosses = cls._wrap(build.from_function(f, tol / 2, tree, max_rank), tol)
+        truncated = crosses._on(tree, tol / 2)
+        truncated._norm = crosses._norm
+        return truncated._warn_unless_smaller()
 
     @classmethod
     def from_operator(
