@@ -29,7 +29,7 @@ std::array<LowRank<S>, 2> cross_pair(Sampler<S> upper, Sampler<S> lower, double 
   return {std::move(first), std::move(second)};
 }
 
-/// The matrix within about half the threshold in each block, at ranks that are yet to be truncated.
+/// The matrix within about the threshold in each block, at ranks that are yet to be truncated.
 template <class S>
 Hodlr<S> from_crosses(const EntryFunction<S>& entries, const Partition& partition, double threshold,
                       Index max_rank, Index row = 0, Index col = 0) {

@@ -7,7 +7,7 @@
 namespace hsdc::detail {
 
 template <class S>
-struct Pivots {
+struct LowerFactor {
   Matrix<S> l;   ///< a basis with entries up to about 1; l(rows, :) is unit lower triangular
   Indices rows;  ///< the pivots
 };
@@ -15,7 +15,7 @@ struct Pivots {
 /// LU with partial pivoting of the columns of `a` that are independent by more than `floor`. The
 /// largest column always counts, unless it is zero.
 template <class S>
-Pivots<S> find_pivots(Matrix<S> a, double floor) {
+LowerFactor<S> find_pivots(Matrix<S> a, double floor) {
   constexpr double gram_resolution = 1e-6;
   const double scale = largest_part(a);
   if (!std::isfinite(scale))
@@ -57,11 +57,11 @@ class CrossApproximation {
         factors_{Matrix<S>(block.size(0), 0), Matrix<S>(block.size(1), 0)},
         leads_{Leads(block.size(0)), Leads(block.size(1))} {}
 
-  /// u vᴴ within about half the threshold, given the block's survey. Its rank is not the least.
+  /// u vᴴ within about the threshold, given the block's survey. Its rank is not the least.
   LowRank<S> run(std::vector<Sample<S>> samples) {
     if (samples.size() == 1) return compress(samples[0]);
     absorb(std::move(samples));
-    if (block_.size(0) * block_.size(1) <= affordable() &&
+    if (block_.size(0) * block_.size(1) <= affordable(Sampler<S>::survey_lines) &&
         has_gaps({index_range(0, block_.size(0)), index_range(0, block_.size(1))})) {
       return compress(block_.whole());
     }
@@ -74,7 +74,8 @@ class CrossApproximation {
     }
     LowRank<S> found{std::move(factors_[0]), std::move(factors_[1])};
     if (found.rank() <= max_rank_) return found;
-    return compress(Sum<S>(found.rows(), found.cols()).add(found.u, found.v), max_rank_);
+    return compress(Sum<S>(found.rows(), found.cols()).add(found.u, found.v), threshold_ / 2,
+                    max_rank_);
   }
 
  private:
@@ -88,9 +89,9 @@ class CrossApproximation {
 
   Index rank() const { return factors_[0].cols(); }
 
-  /// The entries that a search for isolated ones may read: a few times those of crosses and survey.
-  Index affordable() const {
-    return 8 * (rank() + Sampler<S>::survey_lines) * (block_.size(0) + block_.size(1));
+  /// The entries that a search for isolated ones may read: a few times a survey and `crosses`.
+  Index affordable(Index crosses) const {
+    return 8 * (crosses + Sampler<S>::survey_lines) * (block_.size(0) + block_.size(1));
   }
 
   bool has_gaps(const std::array<Indices, 2>& places) const {
@@ -106,15 +107,15 @@ class CrossApproximation {
                                  "; sort the points, loosen tol or raise max_rank"));
   }
 
-  LowRank<S> compress(const Sum<S>& sum, Index expected_rank) const {
-    LowRank<S> found = truncate(sum, threshold_ / 2, expected_rank);
+  LowRank<S> compress(const Sum<S>& sum, double threshold, Index expected_rank) const {
+    LowRank<S> found = truncate(sum, threshold, expected_rank);
     if (found.rank() > max_rank_) refuse();
     return found;
   }
 
   LowRank<S> compress(const Sample<S>& whole) const {
     const Operand<S> b = whole.side == 0 ? operand(whole.values) : adjoint(whole.values);
-    return compress(Sum<S>(b.rows, b.cols).add_dense(b), std::max(rank(), Index{8}));
+    return compress(Sum<S>(b.rows, b.cols).add_dense(b), threshold_, std::max(rank(), Index{8}));
   }
 
   /// Lines from all over the block, and lines where the factors are large.
@@ -137,7 +138,7 @@ class CrossApproximation {
     std::array<Indices, 2> near;
     for (Index reach = longest_reach; reach > 0; reach /= 2) {
       near = {leads_[0].near_pivots(reach), leads_[1].near_pivots(reach)};
-      if (length(near[0]) * length(near[1]) <= affordable()) break;
+      if (length(near[0]) * length(near[1]) <= affordable(rank())) break;
     }
     if (!has_gaps(near)) return;
     for (const int side : {1, 0}) {
