@@ -33,7 +33,7 @@ def kernel(settings: Settings) -> None:
     for n in settings.pick([1000, 3000], [8000, 100_000]):
         rows += _kernel_rows(n, with_dense=n <= 8000)
     settings.table(
-        "kernel", ["n", "solver", "build", "factor", "solve", "residual", "log det"], rows
+        "kernel", ["n", "solver", "build", "factor", "both", "solve", "residual", "log det"], rows
     )
 
 
@@ -53,7 +53,7 @@ def _kernel_rows(n: int, with_dense: bool) -> list[list[str]]:
         return [
             f"{n:,}",
             name,
-            *map(seconds, (build, factor, solve[0])),
+            *map(seconds, (build, factor, (build or 0) + factor, solve[0])),
             error(residual),
             f"{logdet:.6f}",
         ]

@@ -72,7 +72,8 @@ def _measure(method: Callable[[Array], Factored], x: Array, pipe: Any) -> None:
     elapsed, weights = timed(lambda: solve(y))
     residual = np.abs(_matern(x, some, np.arange(n)) @ np.ravel(weights) - y[some]).max()
     memory = "–" if size is None else format_bytes(size)
-    pipe.send([*map(seconds, (build, factor, elapsed)), memory, error(residual), f"{logdet:.4f}"])
+    times = build, factor, (build or 0) + factor, elapsed
+    pipe.send([*map(seconds, times), memory, error(residual), f"{logdet:.4f}"])
 
 
 def _cells(method: Callable[[Array], Factored], x: Array, limit: int) -> list[str]:
@@ -83,9 +84,9 @@ def _cells(method: Callable[[Array], Factored], x: Array, limit: int) -> list[st
     process.start()
     theirs.close()
     try:
-        return list(ours.recv()) if ours.poll(limit) else ["–", f"over {limit} s in all", *"––––"]
+        return list(ours.recv()) if ours.poll(limit) else [*"––", f"over {limit} s", *"––––"]
     except EOFError:
-        return ["–", "failed", *"––––"]
+        return [*"––", "failed", *"––––"]
     finally:
         process.kill()
         process.join()
@@ -102,5 +103,5 @@ def plane(settings: Settings) -> None:
     else:
         print("plane: the rival's row needs `pip install george`")
     rows = [[f"{n:,}", name, *_cells(method, x, limit)] for name, method, limit in methods]
-    head = ["n", "by", "build", "factor", "solve", "factor's size", "residual", "log det"]
+    head = ["n", "by", "build", "factor", "both", "solve", "factor's size", "residual", "log det"]
     settings.table("plane", head, rows)

@@ -89,6 +89,22 @@ const Test constructions("bands, entries and products give their matrix", [] {
   check_close(dense_of(from_entries(entries, Partition::balanced(560, 530, 280), 1e-13, 100)), a);
 });
 
+const Test crosses("a Hermitian matrix needs the crosses of one triangle", [] {
+  const auto entries_read = [](const Dense& a) {
+    Index count = 0;
+    const EntryFunction<S> entries = [&](const Indices& rows, const Indices& cols) {
+      count += length(rows) * length(cols);
+      return Dense(a(rows, cols));
+    };
+    check_close(dense_of(from_entries(entries, Partition::balanced(1000, 1000, 500), 1e-11, 8)), a);
+    return count;
+  };
+  Random random(1);
+  const Dense u = random.matrix<S>(1000, 8) / 32;
+  const Dense v = random.matrix<S>(1000, 8) / 32;
+  check(entries_read(product(u, adjoint(u))) < entries_read(product(u, adjoint(v))));
+});
+
 const Test compact_form("the compact form is smaller, and acts like the matrix", [] {
   for (const Partition& p : rectangular_partitions()) {
     const Dense a = smooth(p.rows, p.cols);

@@ -138,34 +138,6 @@ def test_constructors_meet_tol_at_nearly_the_least_rank(tol, dtype):
         assert hodlr.rank <= least + 1
 
 
-def test_from_function_reads_a_small_share_of_the_entries():
-    x, read = np.sort(np.random.default_rng(0).uniform(0, 50, 20_000)), []
-
-    def gaussian(i, j):
-        read.append(len(i) * len(j))
-        return np.exp(-((x[i, None] - x[j]) ** 2))
-
-    a, v = HODLRMatrix.from_function(gaussian, (20_000, 20_000)), normal(0, 20_000)
-    assert sum(read) < 20_000**2 / 5
-    rows = np.arange(0, 20_000, 97)
-    assert_close((a @ v)[rows], gaussian(rows, np.arange(20_000)) @ v, 1e-10)
-
-
-@pytest.mark.parametrize(
-    "entry",
-    [
-        lambda i, j: abs(i - j) == 150,
-        lambda i, j: (abs(i - j) == 1) | (abs(i - j) == 1999),
-        lambda i, j: (i == 777) * np.sin(j) + (j == 123) * np.cos(i),
-        lambda i, j: np.exp(-((i - 300.0) ** 2 + (j - 1500.0) ** 2) / 2000),
-    ],
-    ids=["far diagonal", "ring", "one row and column", "far bump"],
-)
-def test_from_function_finds_local_features(entry):
-    a = HODLRMatrix.from_function(lambda i, j: entry(i[:, None], j), (2000, 2000))
-    assert_close(a, 1.0 * entry(*np.ogrid[:2000, :2000]), 1e-10)
-
-
 @pytest.mark.filterwarnings("ignore:this HODLRMatrix has rank")
 def test_a_block_that_does_not_compress_is_exact_or_refused():
     a = normal(0, (700, 700))

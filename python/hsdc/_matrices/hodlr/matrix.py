@@ -115,9 +115,10 @@ class HODLRMatrix(HODLRBase):
     ) -> HODLRMatrix:
         """Cross approximation from ``f(rows, cols)``, which returns the block at two index arrays.
 
-        Each block is checked on fresh rows and columns and in its corners. One that needs a rank
-        above `max_rank` raises `NumericalError`. A lone entry far from the diagonal can escape any
-        sample: use `from_sparse` or `from_operator` for such a matrix.
+        Each block is read in a few rows and columns for each unit of its rank, and checked on fresh
+        ones and in its corners. One that needs a rank above `max_rank` raises `NumericalError`. A
+        lone entry far from the diagonal can escape any sample: use `from_sparse` or `from_operator`
+        for such a matrix.
         """
         tol, tree = check_tol(tol), make_partition(shape, leaf_size, partition)
         max_rank = as_integer(max_rank, "max_rank", 0)
