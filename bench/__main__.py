@@ -76,7 +76,9 @@ def main() -> None:
     )
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
     parser.add_argument(
-        "--full", action="store_true", help="larger n in paper-break-even and paper-scalability"
+        "--full",
+        action="store_true",
+        help="larger n in features, paper-break-even and paper-scalability",
     )
     parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
     parser.add_argument(

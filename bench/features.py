@@ -101,10 +101,10 @@ def _norm(a: Array) -> float:
     return estimate_norm(lambda x: a @ x, lambda x: (x.conj().T @ a).conj().T, a.shape[1])
 
 
-def trial(name: str, seed: int) -> tuple[float, float]:
+def trial(name: str, seed: int, sizes: tuple[int, int] = (1200, 2600)) -> tuple[float, float]:
     """The error over tol ‖A‖, infinite if the matrix is refused, and the entries read over all."""
     rng = np.random.default_rng([seed, *name.encode()])
-    m = int(rng.integers(1200, 2600))
+    m = int(rng.integers(*sizes))
     n = m if seed % 3 else int(m * rng.uniform(0.7, 1.3))
     a, tol, read = FAMILIES[name](rng, m, n), 10 ** rng.uniform(-12, -4), []
     if seed % 4 == 3:
@@ -124,9 +124,10 @@ def trial(name: str, seed: int) -> tuple[float, float]:
 
 
 def features(settings: Settings) -> None:
-    rows, count = [], settings.pick(1, 6, 40)
+    rows, count = [], settings.pick(1, 12, 4)
+    sizes = settings.pick((600, 1200), (1200, 2600), (4000, 6000))
     for name in FAMILIES:
-        errors, shares = np.transpose([trial(name, seed) for seed in range(count)])
+        errors, shares = np.transpose([trial(name, seed, sizes) for seed in range(count)])
         found = errors[errors <= 1]
         worst = error(found.max()) if len(found) else "–"
         rows.append([name, f"{len(found)} of {count}", worst, f"{shares.mean():.0%}"])

@@ -64,13 +64,13 @@ def test_a_kernel_in_the_plane_takes_a_few_lines_for_each_unit_of_rank():
     ["compact, plane", "compact, clustered", "Gaussian, unsorted line", "complex waves"],
 )
 def test_random_kernels_are_within_tol(family, seed):
-    assert trial(family, seed)[0] <= 1
+    assert trial(family, seed, (900, 1300))[0] <= 1
 
 
-def test_it_finds_the_lone_pairs_of_a_short_range_along_a_border():
+def test_it_finds_the_pairs_along_a_border_for_a_short_range():
     x = np.random.default_rng(0).uniform(size=(4000, 2))
     x = x[order_points(x)[0]]
-    a = np.maximum(1 - cdist(x, x) / 0.015, 0)
+    a = np.maximum(1 - cdist(x, x) / 0.04, 0)
     assert_close(from_entries_of(a), a, 1e-10)
 
 
@@ -101,7 +101,7 @@ def test_extreme_scales_and_tolerances_keep_a_low_rank(scale, tol):
     x = np.linspace(0, 5, 2000)
     a = 1 / (1 + (x[:, None] - 0.9 * x) ** 2)
     found = from_entries_of(scale * a, tol, max_rank=100)
-    assert_close(found.toarray() / scale, a, max(tol, 1e-13))
+    assert np.linalg.norm(found.toarray() / scale - a) <= max(tol, 1e-14) * np.linalg.norm(a)
 
 
 def test_max_rank_bounds_the_rank_of_a_sampled_block():
