@@ -125,7 +125,7 @@ class Sampler {
 
  private:
   /// Entries in one call: enough to repay the call, and few enough for its work to stay in cache.
-  static constexpr Index tile = 1 << 16;
+  static constexpr Index tile = 65536;
 
   const EntryFunction<S>& entries_;
   std::array<Index, 2> origin_;
