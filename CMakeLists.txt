@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(hsdc VERSION 0.2.0 LANGUAGES CXX)
+project(hsdc VERSION 0.3.0 LANGUAGES CXX)
 
 option(HSDC_TESTS "Build the C++ tests" OFF)
 option(HSDC_SYSTEM_LAPACK "Link the Python module to the system's LAPACK, not SciPy's" OFF)

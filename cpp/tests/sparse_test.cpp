@@ -133,6 +133,24 @@ const Test shifts_of_a_pair("one analysis counts at every shift of a pair", [] {
   }
 });
 
+const Test from_eigen("LDL takes the lower triangles of Eigen's sparse matrices", [] {
+  const Dense a = with_matching(random_graph(60, 4, 3));
+  const Eigen::SparseMatrix<S> lower = Dense(a.triangularView<Eigen::Lower>()).sparseView();
+  const auto k = sparse::Compressed<S>::from_lower(lower);
+  const auto graph = graph_of(k);
+  const sparse::Analysis analysis(graph, sparse::minimum_degree(*graph));
+  const Dense b = random_matrix(60, 2);
+  const Dense x = sparse::Ldl<S>(analysis, {{{1, &k}}}).solve(b);
+  check_below((product(a, x) - b).norm(), 1e-12 * a.norm() * x.norm());
+});
+
+const Test rough_separators("the rough separator is 1 for a tree, and large for an expander", [] {
+  Dense tree = Dense::Zero(300, 300);
+  for (Index i = 1; i < 300; ++i) tree(i, (i - 1) / 3) = tree((i - 1) / 3, i) = 1;
+  check(sparse::rough_separator(compressed(tree)) == 1, "a tree");
+  check(sparse::rough_separator(compressed(random_graph(300, 12, 0))) > 100, "an expander");
+});
+
 const Test ldl_refusals("LDL refuses what it cannot do", [] {
   const auto ones = compressed(Dense::Ones(4, 4));
   const sparse::Analysis full(graph_of(ones));

@@ -26,8 +26,9 @@ def test_every_engine_refuses_an_indefinite_b_by_one_type(method, form, b):
 @pytest.mark.parametrize("is_singular", [False, True])
 def test_infinite_eigenvalues_and_singular_pairs_have_their_own_type(is_singular):
     b = sp.diags_array(np.arange(40.0))
+    steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(39, 40))
     with pytest.raises(SingularMassError):
-        hsdc.eigh(b @ A @ b if is_singular else A, b)
+        hsdc.eigh(*((steps.T @ steps,) * 2 if is_singular else (A, b)))
 
 
 @pytest.mark.parametrize("kind", [NotDefiniteError, SingularMassError])

@@ -20,6 +20,7 @@ from structures import (
 from support import MATRICES, assert_close, each_dtype, kernel, needs_matrices, normal, random_band
 
 import hsdc
+from bench.models import anderson, elastic_block
 from hsdc import gallery
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.hierarchical import HierarchicalPencil
@@ -217,15 +218,48 @@ def test_an_interval_ends_on_exact_eigenvalues():
     assert (w.shape, q.toarray().shape) == ((0,), (300, 0))
 
 
-def test_an_unstable_elimination_is_not_trusted():
-    """A tiny first pivot swamps the rest, and flips a sign."""
-    a = np.array([[1e-20, 1, 1], [1, 1, 2], [1, 2, 3.001]])
+def test_the_factors_of_another_matrix_are_not_trusted():
+    a = np.array([[2.0, 1, 1], [1, 1, 2], [1, 2, 5.001]])
     pencil, other = (scaled(matrix) for matrix in (a, a - 0.01 * np.eye(3)))
-    assert pencil.exponent == other.exponent
+    assert (pencil.exponent, pencil.factor(0).below) == (other.exponent, other.factor(0).below - 1)
     assert pencil._can_trust(0, pencil.factor(0).solve)
     assert not pencil._can_trust(0, other.factor(0).solve)
+
+
+@pytest.mark.parametrize("diagonal", [0, 1e-20])
+def test_a_tiny_diagonal_does_not_spoil_a_count(diagonal):
+    """Without pivoting, the first pivot would swamp the rest and flip a sign."""
+    a = np.array([[diagonal, 1, 1], [1, 1, 2], [1, 2, 3.001]])
     many = sp.kron(sp.eye_array(60), a, "csr")
     assert hsdc.count_eigenvalues(many, hi=0) == 60 * np.count_nonzero(np.linalg.eigvalsh(a) < 0)
+
+
+def test_the_edge_of_a_disordered_lattice_takes_few_factorisations():
+    """Gershgorin's bound lies far below it, so the first shift is a poor one."""
+    a = anderson(45, 4)
+    result = lowest(a, 6)
+    assert_pairs(result, a, None, np.linalg.eigvalsh(a.toarray())[:6])
+    assert len(result.info.steps) <= 6
+
+
+def test_steps_and_phases_describe_the_slices():
+    k, m, w = membrane(40)
+    info = lowest(k, 150, m, method="subset").info
+    slices = [step for step in info.steps if step.kind == "slice"]
+    assert len(slices) >= 2
+    assert sum(step.size for step in slices) >= 150
+    for step in info.steps:
+        assert step.first + step.lower_size == np.count_nonzero(w < step.shift)
+    assert set(info.phases) == {"shift", "basis", "check"}
+    assert sum(info.phases.values()) <= info.time
+
+
+def test_a_solid_that_cannot_fit_is_refused_before_it_is_factored(monkeypatch):
+    k, m = elastic_block(20, 20, 20)
+    monkeypatch.setattr("hsdc._base.runtime.available_memory", lambda: 50_000_000)
+    monkeypatch.delattr(hsdc._core.RealPencil, "factor")
+    with pytest.raises(MemoryError, match=r"order 22800.* needs about \d+ MB"):
+        lowest(k, 5, m, method="subset")
 
 
 def random_pencil(seed):
@@ -313,10 +347,9 @@ def test_an_indefinite_mass_is_refused(side):
 
 
 def test_a_null_vector_of_both_matrices_is_refused():
-    with pytest.raises(hsdc.NumericalError, match="row 1 of a is zero too"):
-        lowest(np.diag([1.0, 0]), 1, np.diag([1.0, 0]))
-    with pytest.raises(hsdc.NumericalError, match="singular for every"):
-        lowest(np.ones((2, 2)), 1, np.ones((2, 2)))
+    for a in (np.ones((2, 2)), np.zeros((2, 2))):
+        with pytest.raises(hsdc.NumericalError, match="singular for every"):
+            lowest(a, 1, a)
 
 
 def test_counts_of_a_mesh_and_of_a_pair():
