@@ -16,6 +16,11 @@ def test_random_cases_keep_their_promises(first):
     assert sum(found.kind == "right" for found in verdicts.values()) >= 22
 
 
+@pytest.mark.parametrize("seed", [853, 5674, 6693])
+def test_the_tol_of_a_subset_covers_the_standard_matrix_of_its_pair(seed):
+    assert sweep.verdict(seed, stall=np.inf).kind == "right"
+
+
 def test_the_sweep_sees_a_normwise_solver(monkeypatch):
     eigh = hsdc.eigh
 

@@ -154,9 +154,18 @@ def test_a_repair_never_costs_the_normwise_promise(seed):
     assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
 
 
-@pytest.mark.parametrize("seed", [188, 4269, 4315])
+@pytest.mark.parametrize("seed", [188, 3368, 4269, 4315])
 def test_a_null_vector_of_large_rows_does_not_hide_wrong_values(seed):
     assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
+
+
+def test_a_rigid_mode_needs_no_digits_of_its_own(monkeypatch):
+    break_repairs(monkeypatch)
+    k = sp.block_diag([[[0.3, -0.3], [-0.3, 0.3]], K], format="csr")
+    m = sp.block_diag([[[4.0, 1], [1, 4]], M], format="csr")
+    w = hsdc.eigh(k, m, eigvals_only=True, tol=1e-10, **LEAVES)
+    assert abs(w[0]) < 1e-15
+    assert w[1:4] == pytest.approx(by_jacobi(K, M)[:3], rel=1e-12, abs=0)
 
 
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):

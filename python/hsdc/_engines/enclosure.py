@@ -25,6 +25,13 @@ def confirms(pencil: Scaled, index: int, value: float, error: float) -> bool:
     )
 
 
+def is_rounding(pencil: Scaled, index: int, value: float) -> bool:
+    """Whether changes of K at rounding level could make this eigenvalue zero, and also `value`."""
+    return all(
+        _holds(pencil, index, point, side, -_VAGUE) for point in (0, value) for side in (-1, 1)
+    )
+
+
 def are_misplaced(pencil: Scaled, indices: Array, found: Residuals) -> bool:
     """Whether a vague value is not that of its index for any K within rounding.
 

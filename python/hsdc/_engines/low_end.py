@@ -16,7 +16,7 @@ from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.operator import dots
 from hsdc._engines.pencil.scaled import Residuals
 from hsdc._engines.pencil.stored import StoredPencil
-from hsdc._engines.request import Request, Subset
+from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._results.factors import Tree, bare
 
 #: So many eigenpairs are measured. As many columns of Q cost a tenth of a solve.
@@ -55,6 +55,8 @@ class LowEnd:
                 found, new_error = self._recomputed(Solved(method, spectrum))
                 if self._helps(error, new_error):
                     (method, spectrum), error = found, new_error
+        if error > self._digits and self._lacks_only_zeros(solved.spectrum, x):
+            return solved, self._digits
         if x is None and np.isinf(error):
             error = self._bracket(spectrum)
         return Solved(method, mending.merged(spectrum)), error
@@ -126,17 +128,28 @@ class LowEnd:
 
         def replaced(indices: range) -> _Measured:
             chosen = Subset(indices.start, indices.stop)
-            found = subset.solve(self._pencil, replace(request, subset=chosen))
+            found = self._solved_again(replace(request, subset=chosen))
             better = mending.replaced(spectrum, found, indices)
             # The new values are right, but their vectors now pass through the engine's factors.
             kept = better if request.want_vectors else found
-            return better, mending.backward_error(kept, _order(kept)[self._few], self._scaled)
+            return better, mending.backward_error(kept, _order(kept)[indices], self._scaled)
 
         best = replaced(self._few)
         if self._spreads(spectrum, best[0]):
             with suppress(LinAlgError, MemoryError):
                 best = self._better(best, replaced(_around(self._few, _MANY, self._low)))
         return Solved(method, best[0]), best[1]
+
+    def _solved_again(self, request: Request) -> Spectrum:
+        """A tight `tol` can stall a search in a cluster whose pairs would meet it all the same."""
+        try:
+            return subset.solve(self._pencil, request)
+        except LinAlgError:
+            if request.tol < DEFAULT_TOL:
+                found = subset.solve(self._pencil, replace(request, tol=DEFAULT_TOL))
+                if found.tol <= request.tol:
+                    return found
+            raise
 
     def _spreads(self, before: Spectrum, after: Spectrum) -> bool:
         """Whether an error as large as a repair has found would spoil the next low eigenvalue."""
@@ -195,6 +208,16 @@ class LowEnd:
     def _counts_confirm(self, spectrum: Spectrum, error: float) -> bool:
         pairs = zip(self._few, self._values(spectrum).tolist(), strict=True)
         return all(enclosure.confirms(self._scaled, *pair, error) for pair in pairs)
+
+    def _lacks_only_zeros(self, spectrum: Spectrum, x: Array | None) -> bool:
+        """Whether it is backward stable, and only eigenvalues at rounding level lack digits."""
+        scaled, values = self._scaled, self._values(spectrum)
+        if x is not None and mending.worst(scaled.residuals(x, values).scaled) > self._digits:
+            return False
+        return all(
+            enclosure.is_rounding(scaled, *pair) or enclosure.confirms(scaled, *pair, self._digits)
+            for pair in zip(self._few, values.tolist(), strict=True)
+        )
 
     def _bracket(self, spectrum: Spectrum) -> float:
         """A bound on the error from counts, which is infinite if no digit is confirmed."""

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from hsdc import _core
-from hsdc._base.arrays import Array, times_power_of_two
+from hsdc._base.arrays import Array, estimate_norm, times_power_of_two
 from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import team
 from hsdc._core import NumericalError
@@ -47,9 +47,12 @@ class HierarchicalPencil(Scaled):
             except NumericalError:
                 raise NotDefiniteError("b is not positive definite") from None
 
-    @property
+    @cached_property
     def mass(self) -> Mass:
-        return Mass()
+        if self._m is None:
+            return Mass()
+        root = Coordinates(r=self._r)
+        return Mass(estimate_norm(root.forward, root.adjoint, self.n) ** 2)
 
     @cached_property
     def moments(self) -> tuple[float, float]:

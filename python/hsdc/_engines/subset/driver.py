@@ -213,6 +213,8 @@ class Driver:
         loss, residual = losses.max(initial=0), residuals.max(initial=0)
         if not residual <= tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
-        if not self._is_standard:  # The promise is in the norm of M⁻¹.
-            residual = min(residual * min(2 * scaled.mass.inverse_norm, 16) ** 0.5, tol)
+        if not self._is_standard and np.isfinite(growth := scaled.mass.inverse_norm):
+            # The promise is in the norm of M⁻¹, and makes no allowance for long vectors.
+            plain = pairs.norms.max(initial=0) / np.abs(pairs.values).max(initial=scaled.norm)
+            residual = min(max(residual, plain) * (2 * growth) ** 0.5, tol)
         return vectors, float(max(loss, residual, ROUNDING_LEVEL))
