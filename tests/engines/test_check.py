@@ -168,6 +168,10 @@ def test_a_rigid_mode_needs_no_digits_of_its_own(monkeypatch):
     assert w[1:4] == pytest.approx(by_jacobi(K, M)[:3], rel=1e-12, abs=0)
 
 
+def test_a_wide_gap_does_not_excuse_a_large_scaled_residual():
+    assert sweep.verdict(7655, stall=np.inf).kind == "right"
+
+
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):
     k, m, _ = cantilever(200)
     result = hsdc.eigh(k, m, **LEAVES)

@@ -105,7 +105,8 @@ class LowEnd:
             return better, self._error(better, found)  # The engine skipped a neighbour.
         gaps = np.minimum(found.values - below, above - found.values).clip(0)
         with np.errstate(all="ignore"):
-            mixing = (found.scaled * found.scales) * (found.scaled * found.scales.max() / gaps)
+            # A far eigenvector has a scale as large as its distance, whence the 1.
+            mixing = found.scaled**2 * found.scales * (1 + found.scales.max() / gaps)
         error = self._error(better, found, mixing)
         if error > self._digits and np.isinf(below) != np.isinf(above):
             shift = (highest + above if np.isinf(below) else below + lowest) / 2
