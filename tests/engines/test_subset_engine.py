@@ -219,7 +219,7 @@ def test_an_interval_ends_on_exact_eigenvalues():
 
 
 def test_the_factors_of_another_matrix_are_not_trusted():
-    a = np.array([[2.0, 1, 1], [1, 1, 2], [1, 2, 5.001]])
+    a = 1.2 * np.array([[2.0, 1, 1], [1, 1, 2], [1, 2, 5.001]])
     pencil, other = (scaled(matrix) for matrix in (a, a - 0.01 * np.eye(3)))
     assert (pencil.exponent, pencil.factor(0).below) == (other.exponent, other.factor(0).below - 1)
     assert pencil._can_trust(0, pencil.factor(0).solve)
