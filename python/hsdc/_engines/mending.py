@@ -26,8 +26,14 @@ def _q(spectrum: Spectrum, columns: Array) -> Eigenvectors:
 
 
 def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
-    """These columns of Q, in the pencil's working units."""
+    """These columns of Q, in the pencil's working units. They must not be changed."""
     assert isinstance(pencil, StoredPencil)
+    factors, t = spectrum.factors, spectrum.coordinates
+    if isinstance(factors, DenseFactors) and t.only_scales and (np.diff(columns) == 1).all():
+        x = factors.vectors[:, columns[0] - factors.first :][:, : len(columns)]
+        is_ready = x.flags.f_contiguous and x.dtype == pencil.dtype
+        if is_ready and (pencil.core.scales == (1 if t.scale is None else t.scale)).all():
+            return x
     x = _q(spectrum, columns)._columns_at(np.arange(len(columns)))
     return np.asfortranarray(x / pencil.core.scales[:, None])
 

@@ -171,8 +171,7 @@ class Eigenvectors(Operator):
     def _scaled_copy(self) -> Array | None:
         """All entries in one pass, if they are stored and the coordinates only scale the rows."""
         factors, t, chosen = self._factors, self._coordinates, self._chosen
-        only_scales = t.order is None and t.r is None and not t.multiplies
-        if not (only_scales and isinstance(factors, DenseFactors) and isinstance(chosen, slice)):
+        if not (t.only_scales and isinstance(factors, DenseFactors) and isinstance(chosen, slice)):
             return None
         y = factors.vectors[:, chosen.start - factors.first : chosen.stop - factors.first]
         require_memory(y.nbytes, f"A dense array, as from toarray(), of shape {self.shape}")

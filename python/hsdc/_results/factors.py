@@ -211,6 +211,10 @@ class Coordinates:
         parts = self.order, self.scale, self.r, *mass
         return sum(part.nbytes for part in parts if part is not None)
 
+    @property
+    def only_scales(self) -> bool:
+        return self.order is None and self.r is None and not self.multiplies
+
     def forward(self, y: Array) -> Array:
         """T y"""
         if self.r is not None:
