@@ -86,6 +86,13 @@ def test_what_cannot_be_repaired_warns_with_its_error_or_raises(monkeypatch):
         hsdc.eigh(K, M, eigvals_only=True, tol=1e-10, **LEAVES)
 
 
+def test_inside_the_spectrum_a_tol_asks_only_for_the_norm(monkeypatch):
+    spoil(monkeypatch, secular)
+    break_repairs(monkeypatch)
+    with pytest.warns(LinAlgWarning, match="nearest to zero may have a relative error"):
+        hsdc.eigh(with_diagonal(K, 40, -1e20), M, eigvals_only=True, tol=1e-10, **LEAVES)
+
+
 def test_wrong_vectors_that_cannot_be_repaired_warn(monkeypatch):
     monkeypatch.setattr(secular, "solve", lapack.solve)
     break_repairs(monkeypatch)

@@ -7,6 +7,7 @@ the low end is measured, and repaired if it falls short. What still falls short 
 from __future__ import annotations
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgWarning
@@ -27,11 +28,21 @@ _BELOW_DIGITS = 4 * EPS / _DIGITS
 _ZERO = 16 * EPS
 
 
+class _Low(NamedTuple):
+    """The wanted indices whose digits the norm would hide, and the one where the check starts."""
+
+    indices: range
+    start: int
+    #: Whether large eigenvalues lie on both sides. Then `tol` asks only for the norm-wise bound.
+    is_inside: bool
+
+
 def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
     """The result, repaired if need be. If that fails it warns, or raises for a caller's `tol`."""
     if not (pencil.matrix.has_entries and subset.can_solve(pencil)):
         return solved
     digits, spectrum = max(_DIGITS, request.tol), solved.spectrum
+    is_binding = request.tol_given
     if solved.method == "subset":
         columns = request.subset.pick(spectrum.values)
         error = mending.backward_error(spectrum, columns, pencil.scaled)
@@ -39,20 +50,20 @@ def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
         if np.isinf(error):
             fault = "the eigenpairs nearest to zero may have no correct digit"
     elif low := _promised(solved, pencil, request):
-        solved, error = LowEnd(pencil, request, *low, digits).assured(solved)
+        solved, error = LowEnd(pencil, request, low.indices, low.start, digits).assured(solved)
+        is_binding &= not low.is_inside
         loss = f"a relative error of {error:.1e}" if error < 1 else "no correct digit"
         fault = f"the eigenpairs nearest to zero may have {loss}"
     else:
         return solved
     if not error <= digits:
-        if request.tol_given:
+        if is_binding:
             raise NumericalError(f"{fault}, which misses tol")
         warnings.warn(fault, LinAlgWarning, stacklevel=7)
     return solved
 
 
-def _promised(solved: Solved, pencil: Pencil, request: Request) -> tuple[range, int] | None:
-    """The wanted indices whose digits the norm would hide, and the one where the promise starts."""
+def _promised(solved: Solved, pencil: Pencil, request: Request) -> _Low | None:
     method, spectrum = solved
     if method == "sdc" or request.method == "lapack":
         return None
@@ -73,4 +84,4 @@ def _promised(solved: Solved, pencil: Pencil, request: Request) -> tuple[range, 
     sizes, is_inside = np.abs(w[low.start : low.stop]), first > 0 and end < len(w)
     if (is_inside or sizes.max() <= _ZERO * norm) and pencil.spread <= STEEP:
         return None  # They are small by cancellation.
-    return low, low[int(sizes.argmin()) if is_inside else 0 if first == 0 else -1]
+    return _Low(low, low[int(sizes.argmin()) if is_inside else 0 if first == 0 else -1], is_inside)

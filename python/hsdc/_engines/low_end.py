@@ -130,10 +130,8 @@ class LowEnd:
         def replaced(indices: range) -> _Measured:
             chosen = Subset(indices.start, indices.stop)
             found = self._solved_again(replace(request, subset=chosen))
-            better = mending.replaced(spectrum, found, indices)
-            # The new values are right, but their vectors now pass through the engine's factors.
-            kept = better if request.want_vectors else found
-            return better, mending.backward_error(kept, _order(kept)[indices], self._scaled)
+            error = mending.backward_error(found, np.array(indices), self._scaled)
+            return mending.replaced(spectrum, found, indices), error
 
         best = replaced(self._few)
         if self._spreads(spectrum, best[0]):
