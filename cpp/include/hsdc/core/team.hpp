@@ -29,6 +29,7 @@ class Team {
   explicit Team(int workers, std::function<void()> poll = {})
       : workers_(workers), poll_(std::move(poll)) {
     require(workers >= 1, "workers must be at least 1, not ", workers);
+    claim_exception_storage();
     current_ = this;
   }
 
@@ -128,6 +129,7 @@ class Team {
         const bool fit = !limited || claim_thread_storage();
         if (limited) starting_ = false;
         if (!fit) return;
+        claim_exception_storage();
         current_ = this;
         work_until([this] { return closing_; });
       });

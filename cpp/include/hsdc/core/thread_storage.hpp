@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdlib>
+#include <exception>
 
 #if defined(__GLIBC__) && (defined(__x86_64__) || defined(__aarch64__))
 #include <link.h>
@@ -29,6 +30,12 @@ inline bool memory_is_limited() noexcept {
   return false;
 }
 
+/// A thread's first exception allocates its record of exceptions, and ends the process if that
+/// fails. That exception may be the one that reports the lack of memory.
+inline void claim_exception_storage() noexcept {
+  [[maybe_unused]] const volatile int in_flight = std::uncaught_exceptions();
+}
+
 /// False if memory is short. The thread must then touch no thread-local variable, and throw
 /// nothing.
 inline bool claim_thread_storage() noexcept {
@@ -40,7 +47,7 @@ inline bool claim_thread_storage() noexcept {
   } lazy;
   const auto visit = [](dl_phdr_info* module, std::size_t /*size*/, void* data) {
     auto& found = *static_cast<Modules*>(data);
-    for (int i = 0; i < module->dlpi_phnum && found.count < found.numbers.size(); ++i) {
+    for (std::size_t i = 0; i < module->dlpi_phnum && found.count < found.numbers.size(); ++i) {
       if (module->dlpi_phdr[i].p_type != PT_TLS || module->dlpi_tls_data != nullptr) continue;
       found.numbers[found.count++] = module->dlpi_tls_modid;
       found.bytes += module->dlpi_phdr[i].p_memsz;

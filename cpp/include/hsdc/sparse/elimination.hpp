@@ -27,7 +27,7 @@ struct Couple {
 template <class S>
 class Elimination {
  public:
-  Elimination(Eigen::Map<Matrix<S>> a, Index summed, RealVector weights, double threshold)
+  Elimination(const Eigen::Map<Matrix<S>>& a, Index summed, RealVector weights, double threshold)
       : a_(a), weights_(std::move(weights)), threshold_(threshold), order_(summed) {
     std::iota(order_.begin(), order_.end(), 0);
     inverse_.reserve(summed);
@@ -135,7 +135,8 @@ class Elimination {
     const double b = std::abs(t > j ? a_(t, j) : a_(j, t)) * weights_(t) * weights_(j);
     const double p = diagonal(j) / b;
     const double q = diagonal(t) / b;
-    if (!(b > 0 && std::abs(p * q) <= 0.5)) return false;
+    const bool is_dominant = b > 0 && std::abs(p * q) <= 0.5;  // and not for NaN
+    if (!is_dominant) return false;
     const double in_j = largest(j, t, end);
     const double in_t = largest(t, j, end);
     const double growth = std::max(std::abs(q) * in_j + in_t, in_j + std::abs(p) * in_t);

@@ -46,7 +46,7 @@ class Arena {
   S* take(Index count) {
     const std::scoped_lock lock(mutex_);
     if (count > left_) {
-      left_ = std::max(count, std::exchange(next_size_, std::max(next_size_ / 8, Index{1} << 12U)));
+      left_ = std::max(count, std::exchange(next_size_, std::max(next_size_ / 8, Index{4096})));
       next_ = arrays_.emplace_back(Buffer<S>::uninitialised(left_)).data();
     }
     left_ -= count;

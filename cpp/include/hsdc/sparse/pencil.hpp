@@ -25,7 +25,7 @@ class Pencil {
     std::vector<int> powers(n);
     masses = m ? m->diagonal() : RealVector::Ones(n);
     if (m) {
-      powers = mass_powers();
+      powers = mass_powers(*m);
       rescale(*m, powers, 0);
       masses = m->diagonal();
     }
@@ -63,12 +63,12 @@ class Pencil {
   }
 
   /// A row without mass takes its unit from K: it becomes as small as the softest row with mass.
-  std::vector<int> mass_powers() const {
+  std::vector<int> mass_powers(const Compressed<S>& mass) const {
     const Index n = k.size();
     std::vector<int> powers(n);
     for (Index i = 0; i < n; ++i) {
       bool is_empty = true;
-      if (masses(i) <= 0) m->for_row(i, [&](Row /*j*/, S value) { is_empty &= value == S{0}; });
+      if (masses(i) <= 0) mass.for_row(i, [&](Row /*j*/, S value) { is_empty &= value == S{0}; });
       if (!is_empty) {
         throw NotDefiniteError(
             message("b is not positive definite: row ", i, " has a diagonal entry of ", masses(i)));

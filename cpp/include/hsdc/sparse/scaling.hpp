@@ -36,7 +36,8 @@ RealVector row_sizes(const Compressed<S>& a) {
 /// value · 2^power, without a call for the usual powers.
 template <class S>
 S times_power_of_two(S value, int power) {
-  if (std::abs(power) < 1000) return value * std::bit_cast<double>((1023LL + power) << 52U);
+  if (std::abs(power) < 1000)
+    return value * std::bit_cast<double>(static_cast<std::uint64_t>(1023 + power) << 52U);
   if constexpr (is_complex<S>) {
     return {std::ldexp(value.real(), power), std::ldexp(value.imag(), power)};
   } else {

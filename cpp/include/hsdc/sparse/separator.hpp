@@ -33,7 +33,11 @@ class Painter {
 
  private:
   /// The inner rows next to a piece of the outer half get its root's number as their colour.
-  enum Colour : Row { blank = -1, hub = -2, done = -3, outer = -4, inner = -5 };
+  static constexpr Row blank = -1;
+  static constexpr Row hub = -2;
+  static constexpr Row done = -3;
+  static constexpr Row outer = -4;
+  static constexpr Row inner = -5;
 
   void flood(Row root, Row from, Row to, Rows& reached) {
     reached.assign(1, root);

@@ -167,7 +167,8 @@ def overlaps(pencil: Scaled, x: Array) -> Array:
     """The norms of the columns of Xᴴ M X − I, or generous estimates of them if X is wide."""
     count, exactly = x.shape[1], pencil.mass.inverse_norm > 1e3
     if count <= _FEW or x.size * count <= _CHEAP:
-        return np.linalg.norm(inner(x, pencil.weighed(x, exactly)) - np.eye(count), axis=0)
+        errors = inner(x, pencil.weighed(x, exactly)) - np.eye(count)
+        return np.asarray(np.linalg.norm(errors, axis=0))
     probes = np.random.default_rng(0).standard_normal((count, _PROBES)).astype(x.dtype)
     errors = inner(x, pencil.weighed(combined(x, probes), exactly)) - probes
     return np.asarray(3 / _PROBES**0.5 * np.linalg.norm(errors, axis=1))
