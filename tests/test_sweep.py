@@ -40,3 +40,8 @@ def test_the_two_references_agree_on_a_graded_pair(hop):
     for index, value in enumerate(exact.by_jacobi(k, m)):
         assert counter.encloses(index, value, 1e-13)
         assert not counter.encloses(index, value * (1 + 1e-11), 1e-13)
+
+
+@pytest.mark.parametrize("seed", [240, 285, 492, 626, 900, 1696, 2736, 10425])
+def test_a_search_reaches_eigenvalues_of_many_scales_and_finds_none_twice(seed):
+    assert sweep.verdict(seed, stall=np.inf).kind == "right"

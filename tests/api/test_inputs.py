@@ -185,10 +185,11 @@ def test_hsdc_asks_for_a_little_more_than_its_measured_peak(monkeypatch, n, b, k
 
 def test_hsdc_asks_for_less_memory_for_a_subset(monkeypatch):
     asked, n = [], 2**20
+    band = np.ones((2, n))
     monkeypatch.setattr(choice, "fits", asked.append)
     for bounds in ((0, n - 1), (0, n // 4), (n // 2, n // 2 + 1000), (0, 1000)):
         with pytest.raises(MemoryError):
-            hsdc.eigh_banded(np.ones((2, n)), method="sdc", select="i", select_range=bounds)
+            hsdc.eigh_banded(band, method="sdc", select="i", select_range=bounds, workers=2)
     everything, quarter, middle, lowest = asked
     assert everything > 1.3 * quarter > 1.3 * middle > 1.3 * lowest > everything / 2
 

@@ -179,7 +179,12 @@ class Driver:
             isinstance(scaled, HierarchicalPencil) and self._is_standard and count <= BY_PRODUCTS
         ):
             return None
-        pairs, is_shown = products.outermost(scaled, side, count, self.request.tol, self._record)
+        try:
+            pairs, is_shown = products.outermost(
+                scaled, side, count, self.request.tol, self._record
+            )
+        except NumericalError:  # The basis has taken in all that rounding lets the products show.
+            return None
         self._slicer.found = pairs
         start = first if side < 0 else len(pairs) - count
         return pairs[start : start + end - first] if is_shown else None

@@ -106,6 +106,17 @@ def _corrected(
     return pairs.with_sharp(misses <= 1)
 
 
+def are_repeated(pencil: Scaled, pairs: Pairs, locked: Pairs) -> Array:
+    """Where all else lies far beyond the shift, a solve brings a locked vector back."""
+    blur = 1e-9 * np.abs(locked.values) + pencil.resolution * locked.scales
+    are_near = np.abs(pairs.values[:, None] - locked.values) <= blur
+    suspects = are_near.any(axis=1)
+    if suspects.any():
+        x, known = pairs[suspects].vectors(pencil), locked[are_near.any(axis=0)].vectors(pencil)
+        suspects[suspects] = np.linalg.norm(inner(known, pencil.weighed(x)), axis=0) > 0.1
+    return np.asarray(suspects)
+
+
 def remove(pencil: Scaled, x: Array, known: Array) -> None:
     """Makes `x` orthogonal to `known`, in place. A solve may have left it almost parallel."""
     for _ in range(2 if known.size else 0):

@@ -112,7 +112,9 @@ class Search:
         if len(outcome.doubtful) > len(outcome.pairs):  # Plain solves may be too rough.
             solve = refinement.refined_solver(self._pencil, factors)
             outcome = self._attempt(factors, solve, goal, known, width)
-        return outcome
+        are_new = ~refinement.are_repeated(self._pencil, outcome.pairs, locked)
+        is_fruitful = outcome.is_fruitful and bool(are_new.any())
+        return replace(outcome, pairs=outcome.pairs[are_new], is_fruitful=is_fruitful)
 
     def _width(self, goal: Goal, copies: int) -> int:
         if goal.is_cluster:
