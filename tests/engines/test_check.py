@@ -86,6 +86,13 @@ def test_what_cannot_be_repaired_warns_with_its_error_or_raises(monkeypatch):
         hsdc.eigh(K, M, eigvals_only=True, tol=1e-10, **LEAVES)
 
 
+def test_inside_the_spectrum_a_tol_asks_only_for_the_norm(monkeypatch):
+    spoil(monkeypatch, secular)
+    break_repairs(monkeypatch)
+    with pytest.warns(LinAlgWarning, match="nearest to zero may have a relative error"):
+        hsdc.eigh(with_diagonal(K, 40, -1e20), M, eigvals_only=True, tol=1e-10, **LEAVES)
+
+
 def test_wrong_vectors_that_cannot_be_repaired_warn(monkeypatch):
     monkeypatch.setattr(secular, "solve", lapack.solve)
     break_repairs(monkeypatch)
@@ -154,9 +161,22 @@ def test_a_repair_never_costs_the_normwise_promise(seed):
     assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
 
 
-@pytest.mark.parametrize("seed", [188, 4269, 4315])
+@pytest.mark.parametrize("seed", [188, 3368, 4269, 4315])
 def test_a_null_vector_of_large_rows_does_not_hide_wrong_values(seed):
     assert sweep.verdict(seed, stall=np.inf).kind in ("right", "warning")
+
+
+def test_a_rigid_mode_needs_no_digits_of_its_own(monkeypatch):
+    break_repairs(monkeypatch)
+    k = sp.block_diag([[[0.3, -0.3], [-0.3, 0.3]], K], format="csr")
+    m = sp.block_diag([[[4.0, 1], [1, 4]], M], format="csr")
+    w = hsdc.eigh(k, m, eigvals_only=True, tol=1e-10, **LEAVES)
+    assert abs(w[0]) < 1e-15
+    assert w[1:4] == pytest.approx(by_jacobi(K, M)[:3], rel=1e-12, abs=0)
+
+
+def test_a_wide_gap_does_not_excuse_a_large_scaled_residual():
+    assert sweep.verdict(7655, stall=np.inf).kind == "right"
 
 
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):

@@ -16,7 +16,7 @@ from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.operator import dots
 from hsdc._engines.pencil.scaled import Residuals
 from hsdc._engines.pencil.stored import StoredPencil
-from hsdc._engines.request import Request, Subset
+from hsdc._engines.request import DEFAULT_TOL, Request, Subset
 from hsdc._results.factors import Tree, bare
 
 #: So many eigenpairs are measured. As many columns of Q cost a tenth of a solve.
@@ -55,6 +55,8 @@ class LowEnd:
                 found, new_error = self._recomputed(Solved(method, spectrum))
                 if self._helps(error, new_error):
                     (method, spectrum), error = found, new_error
+        if error > self._digits and self._lacks_only_zeros(solved.spectrum, x):
+            return solved, self._digits
         if x is None and np.isinf(error):
             error = self._bracket(spectrum)
         return Solved(method, mending.merged(spectrum)), error
@@ -103,7 +105,8 @@ class LowEnd:
             return better, self._error(better, found)  # The engine skipped a neighbour.
         gaps = np.minimum(found.values - below, above - found.values).clip(0)
         with np.errstate(all="ignore"):
-            mixing = (found.scaled * found.scales) * (found.scaled * found.scales.max() / gaps)
+            # A far eigenvector has a scale as large as its distance, whence the 1.
+            mixing = found.scaled**2 * found.scales * (1 + found.scales.max() / gaps)
         error = self._error(better, found, mixing)
         if error > self._digits and np.isinf(below) != np.isinf(above):
             shift = (highest + above if np.isinf(below) else below + lowest) / 2
@@ -126,17 +129,26 @@ class LowEnd:
 
         def replaced(indices: range) -> _Measured:
             chosen = Subset(indices.start, indices.stop)
-            found = subset.solve(self._pencil, replace(request, subset=chosen))
-            better = mending.replaced(spectrum, found, indices)
-            # The new values are right, but their vectors now pass through the engine's factors.
-            kept = better if request.want_vectors else found
-            return better, mending.backward_error(kept, _order(kept)[self._few], self._scaled)
+            found = self._solved_again(replace(request, subset=chosen))
+            error = mending.backward_error(found, np.array(indices), self._scaled)
+            return mending.replaced(spectrum, found, indices), error
 
         best = replaced(self._few)
         if self._spreads(spectrum, best[0]):
             with suppress(LinAlgError, MemoryError):
                 best = self._better(best, replaced(_around(self._few, _MANY, self._low)))
         return Solved(method, best[0]), best[1]
+
+    def _solved_again(self, request: Request) -> Spectrum:
+        """A tight `tol` can stall a search in a cluster whose pairs would meet it all the same."""
+        try:
+            return subset.solve(self._pencil, request)
+        except LinAlgError:
+            if request.tol < DEFAULT_TOL:
+                found = subset.solve(self._pencil, replace(request, tol=DEFAULT_TOL))
+                if found.tol <= request.tol:
+                    return found
+            raise
 
     def _spreads(self, before: Spectrum, after: Spectrum) -> bool:
         """Whether an error as large as a repair has found would spoil the next low eigenvalue."""
@@ -195,6 +207,16 @@ class LowEnd:
     def _counts_confirm(self, spectrum: Spectrum, error: float) -> bool:
         pairs = zip(self._few, self._values(spectrum).tolist(), strict=True)
         return all(enclosure.confirms(self._scaled, *pair, error) for pair in pairs)
+
+    def _lacks_only_zeros(self, spectrum: Spectrum, x: Array | None) -> bool:
+        """Whether it is backward stable, and only eigenvalues at rounding level lack digits."""
+        scaled, values = self._scaled, self._values(spectrum)
+        if x is not None and mending.worst(scaled.residuals(x, values).scaled) > self._digits:
+            return False
+        return all(
+            enclosure.is_rounding(scaled, *pair) or enclosure.confirms(scaled, *pair, self._digits)
+            for pair in zip(self._few, values.tolist(), strict=True)
+        )
 
     def _bracket(self, spectrum: Spectrum) -> float:
         """A bound on the error from counts, which is infinite if no digit is confirmed."""

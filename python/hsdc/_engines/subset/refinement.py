@@ -106,6 +106,17 @@ def _corrected(
     return pairs.with_sharp(misses <= 1)
 
 
+def are_repeated(pencil: Scaled, pairs: Pairs, locked: Pairs) -> Array:
+    """Where all else lies far beyond the shift, a solve brings a locked vector back."""
+    blur = 1e-9 * np.abs(locked.values) + pencil.resolution * locked.scales
+    are_near = np.abs(pairs.values[:, None] - locked.values) <= blur
+    suspects = are_near.any(axis=1)
+    if suspects.any():
+        x, known = pairs[suspects].vectors(pencil), locked[are_near.any(axis=0)].vectors(pencil)
+        suspects[suspects] = np.linalg.norm(inner(known, pencil.weighed(x)), axis=0) > 0.1
+    return np.asarray(suspects)
+
+
 def remove(pencil: Scaled, x: Array, known: Array) -> None:
     """Makes `x` orthogonal to `known`, in place. A solve may have left it almost parallel."""
     for _ in range(2 if known.size else 0):
@@ -167,7 +178,8 @@ def overlaps(pencil: Scaled, x: Array) -> Array:
     """The norms of the columns of Xᴴ M X − I, or generous estimates of them if X is wide."""
     count, exactly = x.shape[1], pencil.mass.inverse_norm > 1e3
     if count <= _FEW or x.size * count <= _CHEAP:
-        return np.linalg.norm(inner(x, pencil.weighed(x, exactly)) - np.eye(count), axis=0)
+        errors = inner(x, pencil.weighed(x, exactly)) - np.eye(count)
+        return np.asarray(np.linalg.norm(errors, axis=0))
     probes = np.random.default_rng(0).standard_normal((count, _PROBES)).astype(x.dtype)
     errors = inner(x, pencil.weighed(combined(x, probes), exactly)) - probes
     return np.asarray(3 / _PROBES**0.5 * np.linalg.norm(errors, axis=1))
