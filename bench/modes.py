@@ -81,6 +81,8 @@ def _best_peer(settings: Settings, folder: str, shift: float, count: int) -> tup
     """Each is stopped once it has lost. Cholesky's method cannot take an interior shift."""
     best: tuple[str, Run] | None = None
     for solver in ("SuperLU", "SLEPc") if shift else ("CHOLMOD", "SLEPc", "SuperLU"):
+        if solver == "SuperLU" and count > 100 and best and best[0] == "CHOLMOD":
+            continue  # It is the same iteration, on the factors that lose for fewer modes.
         python = sys.executable if solver == "SuperLU" else settings.against or sys.executable
         limit = best and 1.05 * best[1].seconds + 2
         run = _run(python, solver, folder, shift, count, limit)
