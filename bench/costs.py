@@ -267,7 +267,7 @@ def _arpack(settings: Settings) -> Iterator[Case]:
 
 
 def _forming(settings: Settings) -> Iterator[Case]:
-    for side, share in product(settings.pick([20], [30, 50]), (0, 0.05)):
+    for side, share in product(settings.pick([20, 36], [30, 50, 70]), (0, 0.05)):
         n, k = side**2, int(share * side**2)
         matrices = {f"b = {width}": gallery.to_sparse(_band(n, width)) for width in (1, 4, 16)}
         for kind, a in (matrices | {"lattice": models.lattice(side)}).items():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.linalg
-import scipy.sparse as sp
 
 import hsdc
 from bench import models
@@ -18,11 +17,6 @@ from hsdc._base.runtime import format_bytes
 
 #: Beyond this order, SciPy's time is extrapolated.
 _LARGEST_DENSE = 10_000
-
-
-def _disordered(side: int) -> Any:
-    potential = np.random.default_rng(0).uniform(-0.05, 0.05, side**2)
-    return models.lattice(side) + sp.diags_array(potential)
 
 
 def _problems(settings: Settings) -> dict[str, tuple[Any, Any]]:
@@ -75,7 +69,7 @@ def growth(settings: Settings) -> None:
     """Each in a process of its own."""
     rows = []
     sides, n = settings.pick([16, 32], [64, 128, 256]), settings.pick(2048, 262_144)
-    problems = {f"{side} × {side} lattice": _disordered(side) for side in sides}
+    problems = {f"{side} × {side} lattice": models.disordered(side) for side in sides}
     for name, a in (problems | {"Matérn 3/2": models.matern(n)}).items():
         run, n = isolated(a), a.shape[0]
         rows.append(

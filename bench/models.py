@@ -92,6 +92,11 @@ def lattice(side: int, periodic: bool = False) -> Any:
     return sp.kronsum(line, line, format="csr")
 
 
+def disordered(side: int) -> Any:
+    potential = np.random.default_rng(0).uniform(-0.05, 0.05, side**2)
+    return lattice(side) + sp.diags_array(potential)
+
+
 def membrane(side: int) -> tuple[Any, Any]:
     """K and M of linear elements on a triangulation of side² jittered points, with a free edge."""
     points = np.indices((side, side)).reshape(2, -1).T.astype(float)

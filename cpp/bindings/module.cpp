@@ -5,6 +5,7 @@
 #include "hsdc/hodlr/partition.hpp"
 #include "hsdc/sdc/tuning.hpp"
 #include "lapack.hpp"
+#include "substitution.hpp"
 
 namespace hsdc::bindings {
 
@@ -101,6 +102,7 @@ PYBIND11_MODULE(_core, module) {
   bind_sdc<Complex>(module);
   bind_secular(module);
   bind_sparse(module);
+  bind_substitution(module);
   module.def("gemm_flops", [] { return gemm_flops; });
   module.def("band_with_spectrum", threaded(&band_with_spectrum));
 }

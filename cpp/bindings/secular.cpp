@@ -21,6 +21,7 @@ void bind_scalar(py::module_& module) {
 
   auto factors = def_factors<S, Factors>(module, "SecularFactors");
   def_archive(factors);
+  factors.def_property_readonly("has_equations", &Factors::has_equations);
   factors.def("form_in_place", threaded(+[](const Factors& q, View<S> zeros) {
                 const FlushSubnormals flush(true);
                 q.form(zeros);
@@ -47,8 +48,13 @@ void bind_scalar(py::module_& module) {
                   }))
       .def_property_readonly("work", [](const Dissection& self) { return self.root.work; })
       .def_property_readonly("path", [](const Dissection& self) { return self.root.path; })
-      .def("solve", threaded(+[](const Dissection& self, double tol, bool want_vectors) {
-             return as_tuple(secular::solve(self, {.tol = tol, .want_vectors = want_vectors}));
+      .def_property_readonly(
+          "spread", [](const Dissection& self) { return self.root.largest / self.root.smallest; })
+      .def("solve", threaded(+[](const Dissection& self, double tol, bool want_vectors,
+                                 bool keep_equations) {
+             return as_tuple(secular::solve(
+                 self,
+                 {.tol = tol, .want_vectors = want_vectors, .keep_equations = keep_equations}));
            }));
 }
 

@@ -1,6 +1,6 @@
 # Every test file is compiled once for each scalar. The files share most of their templates, so a
 # unity build takes a third of the time.
-set(suites core dense small lowrank hodlr chain factor sign sdc secular sparse io)
+set(suites core dense small lowrank hodlr chain factor sign sdc secular substitution sparse io)
 list(TRANSFORM suites APPEND _test.cpp OUTPUT_VARIABLE sources)
 
 function(add_suite suite program)

@@ -46,6 +46,8 @@ const Test archives("archives keep every factor and refuse damage", [] {
       sdc::solve(a, {.leaf_size = 8, .n_stop = 15, .basis = sdc::BasisRule::pivoted}).vectors);
   check_archive(secular::solve(a, {.leaf_size = 8}).vectors);
   check_archive(secular::solve(a, a.shifted(-20), {.leaf_size = 8}).vectors);
+  check_archive(
+      secular::solve(a, a.shifted(-20), {.leaf_size = 8, .keep_equations = true}).vectors);
 });
 
 }  // namespace

@@ -135,6 +135,7 @@ class _SecularFactors(_Factors):
     def solve_hodlr(
         cls, a: _Hodlr, tol: float, leaf_size: int, want_vectors: bool, run: Runtime
     ) -> tuple[Array, Self, Array, float]: ...
+    has_equations: bool
     def form_in_place(self, zeros: Array, run: Runtime) -> None: ...
 
 class RealSecularFactors(_SecularFactors): ...
@@ -160,6 +161,7 @@ class Workload:
 class _Dissection:
     work: Workload
     path: int
+    spread: float
     @classmethod
     def of_bands(cls, a: Array, b: Array | None, leaf_size: int, run: Runtime) -> Self: ...
     @classmethod
@@ -167,11 +169,39 @@ class _Dissection:
         cls, a: Any, b: Any, graph: Any, order: Array, leaf_size: int, run: Runtime
     ) -> Self: ...
     def solve(
-        self, tol: float, want_vectors: bool, run: Runtime
+        self, tol: float, want_vectors: bool, keep_equations: bool, run: Runtime
     ) -> tuple[Array, _SecularFactors, Array, float]: ...
 
 class RealDissection(_Dissection): ...
 class ComplexDissection(_Dissection): ...
+
+substitution_panel: int
+
+class EntryWork:
+    product: float
+    row: float
+    carry: float
+    column: float
+    search: float
+    kept: float
+    poles: float
+    stages: int
+
+class _Substitution:
+    @staticmethod
+    def work(factors: _Factors, run: Runtime) -> EntryWork: ...
+    @staticmethod
+    def work_by_rows(factors: _Factors, sets: list[Array], run: Runtime) -> float: ...
+    @staticmethod
+    def values(factors: _Factors) -> Array: ...
+    @classmethod
+    def prepare(cls, factors: _Factors, columns: Array, groups: int, run: Runtime) -> Self: ...
+    def write_columns(self, first: int, places: Array, out: Array, run: Runtime) -> Array: ...
+    def errors(self, first: int, end: int, run: Runtime) -> Array: ...
+    def write_rows(self, rows: Array, places: Array, out: Array, run: Runtime) -> None: ...
+
+class RealSubstitution(_Substitution): ...
+class ComplexSubstitution(_Substitution): ...
 
 class _Subproblem(_Archived):
     first: int

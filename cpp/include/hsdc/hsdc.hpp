@@ -10,5 +10,6 @@
 #include "hsdc/sdc/slicing.hpp"
 #include "hsdc/sdc/solve.hpp"
 #include "hsdc/secular/solve.hpp"
+#include "hsdc/secular/substitution.hpp"
 #include "hsdc/sparse/pencil.hpp"
 #include "hsdc/sparse/separator.hpp"

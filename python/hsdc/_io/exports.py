@@ -73,14 +73,9 @@ def write_eigenvectors(file: IO[bytes], path: Path, result: EighResult) -> None:
     elif suffix == ".npy":
         header = {"descr": q.dtype.str, "fortran_order": True, "shape": (int(n), int(count))}
         np.lib.format.write_array_header_1_0(file, header)
-        for panel in _panels(count, _COLUMN_PANEL // max(n, 1)):
-            file.write(q[:, panel].tobytes("F"))
+        for _, block in q.column_blocks(max(_COLUMN_PANEL // max(n, 1), 1)):
+            file.write(block.tobytes("F"))
     elif count:
         number = "%.17g%+.17gj" if q.dtype.kind == "c" else "%.17g"
-        for panel in _panels(n, _ROW_PANEL // count):
-            np.savetxt(file, q[panel, :], [number] * count, _SEPARATORS[suffix])
-
-
-def _panels(count: int, width: int) -> list[slice]:
-    width = max(width, 1)
-    return [slice(first, first + width) for first in range(0, count, width)]
+        for _, block in q.T.column_blocks(max(_ROW_PANEL // count, 1)):
+            np.savetxt(file, block.T, [number] * count, _SEPARATORS[suffix])

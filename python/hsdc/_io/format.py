@@ -146,7 +146,8 @@ class _Encoder:
                 "reflectors": self.array(factors.reflectors),
             }
         engine, is_complex = factors.kind
-        return {"kind": engine, "complex": is_complex, **self.packed(factors.core)}
+        node = {"kind": engine, "complex": is_complex, **self.packed(factors.core)}
+        return node | {"slack": factors.slack} if factors.slack else node
 
 
 def _expect(condition: Any, fault: str) -> None:
@@ -236,7 +237,12 @@ class _Decoder:
             _expect(len({part.dtype for part in parts}) == 1, "the parts differ in type")
             return BlockDiagonal(parts)
         _expect(kind in ("sdc", "secular"), f"{kind!r} is no kind of factor")
-        return FactorTree(self.packed(node, TREES[kind, _get(node, "complex", bool)]))
+        core = self.packed(node, TREES[kind, _get(node, "complex", bool)])
+        if "slack" not in node:
+            return FactorTree(core)
+        slack = _get(node, "slack", float)
+        _expect(kind == "secular" and core.has_equations and 0 < slack < 1, "'slack' does not fit")
+        return FactorTree(core, slack)
 
     def coordinates(self, node: Node, factors: Factors) -> Coordinates:
         n = factors.size

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import threading
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hsdc._base.progress import Report, reporter
 from hsdc._base.runtime import blas_threads, default_workers, require_memory
 from hsdc._results.eigenvectors import Eigenvectors
 from hsdc._results.factored import panel_width, slices
+from hsdc._results.substitution import Substitution, pass_width
 
 #: How many widths from its centre each kernel has underflowed to zero.
 _REACH = {"gaussian": 39.0, "lorentzian": math.inf}
@@ -85,6 +87,23 @@ class Broadened:
             return np.asarray(1 / math.pi / self.width / (1 + squares))
 
 
+class _Shared:
+    """The substitution of a pass, which each process prepares once."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._found: list[Substitution | None] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Shared, ()
+
+    def get(self, q: Eigenvectors, rows: Array, cols: Array) -> Substitution | None:
+        with self._lock:
+            if not self._found:
+                self._found.append(q._task(len(rows), cols).prepared(q._threads))
+            return self._found[0]
+
+
 @dataclass(frozen=True, eq=False)
 class _Pass:
     """All that a worker needs. A piece is a slice of `rows` and a slice of `cols`."""
@@ -94,12 +113,23 @@ class _Pass:
     rows: Array
     cols: Array
     shift: int
+    substitutes: bool
+    shared: _Shared = field(default_factory=_Shared)
 
     def __call__(self, piece: tuple[slice, slice], threads: int | None) -> Array:
         threads = threads or self.q._workers or default_workers()
         q, rows, cols = self.q._on_threads(threads), self.rows[piece[0]], self.cols[piece[1]]
-        products, dual = q._block(rows, cols), q._dual()
-        right = products if dual is q and not self.shift else dual._block(rows + self.shift, cols)
+        found = self.shared.get(q, self.rows, self.cols) if self.substitutes else None
+        y = found.columns(piece[1], threads) if found else None
+
+        def block(side: Eigenvectors, rows: Array) -> Array:
+            if y is None:
+                return side._block(rows, cols)
+            whole = side._finished(y)
+            return whole if len(rows) == len(whole) else whole[rows]
+
+        products, dual = block(q, rows), q._dual()
+        right = products if dual is q and not self.shift else block(dual, rows + self.shift)
         with blas_threads(threads), np.errstate(under="ignore"):
             if right is products and products.dtype.kind == "c":
                 products = products.real**2 + products.imag**2
@@ -120,7 +150,9 @@ def weighted_sums(
     distinct, places = np.unique(rows, return_inverse=True)
     is_ascending, cols = np.array_equal(distinct, rows), weights.support()
     everything, width = slice(None), panel_width(q.shape[0])
-    by_rows = q._prefers_rows(len(distinct), len(cols))
+    if substitutes := bool(q._task(len(distinct), cols).plans):
+        width = pass_width(q.shape[0])
+    by_rows = not substitutes and q._prefers_rows(len(distinct), len(cols))
     if by_rows:
         pieces = [(part, everything) for part in slices(len(distinct), width)]
     else:
@@ -131,7 +163,7 @@ def weighted_sums(
         f"A table of {weights.count}×{len(rows)} densities",
     )
     total = np.zeros((weights.count, len(distinct)), weights.dtype)
-    results = map_pieces(_Pass(q, weights, distinct, cols, shift), pieces, executor)
+    results = map_pieces(_Pass(q, weights, distinct, cols, shift, substitutes), pieces, executor)
     with reporter(progress) as report, closing(results):
         for done, (piece, sums) in enumerate(zip(pieces, results, strict=True), 1):
             total[:, piece[0]] += sums

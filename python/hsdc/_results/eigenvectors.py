@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from hsdc._base.arrays import Array, fortran_copy
 from hsdc._base.runtime import default_workers, format_bytes, require_memory, using_workers
-from hsdc._results.factored import FULL_COST, unit_vectors
+from hsdc._results.factored import FULL_COST, slices, unit_vectors
 from hsdc._results.factors import (
     BlockDiagonal,
     Coordinates,
@@ -21,6 +22,7 @@ from hsdc._results.factors import (
     bare,
 )
 from hsdc._results.operators import Operator
+from hsdc._results.substitution import Substitution, Task, pass_height, pass_width
 
 #: A vector whose largest entry is within 2 to the ± this is far from underflow and overflow.
 _SAFE_EXPONENT = 100
@@ -106,12 +108,16 @@ class Eigenvectors(Operator):
     def _column_cost(self) -> int:
         return 1 if self._transposed == _has_cheap_rows(self._factors) else FULL_COST
 
+    @property
+    def _threads(self) -> int:
+        return self._workers or default_workers()
+
     def _conj_if(self, wanted: bool, x: Array) -> Array:
         return x.conj() if wanted and self.dtype.kind == "c" else x
 
     def _apply_factors(self, x: Array, adjoint: bool) -> Array:
         """May overwrite `x`."""
-        return apply_factors(self._factors, x, adjoint, self._workers or default_workers())
+        return apply_factors(self._factors, x, adjoint, self._threads)
 
     def _mapped(self, x: Array, adjoint: bool = False) -> Array:
         """T x or Tᴴ x. Only a HODLR factor takes threads."""
@@ -151,13 +157,20 @@ class Eigenvectors(Operator):
         factors, t, n = bare(self._factors), self._coordinates, self._factors.size
         if (len(rows), len(cols)) == self.shape and (y := self._scaled_copy()) is not None:
             return y
+        if self._transposed:
+            y = self._transpose()._substituted(cols, rows)
+            y = None if y is None else y.T
+        else:
+            y = self._substituted(rows, cols)
+        if y is not None:
+            return y
         is_all = self._is_whole and len(rows) == len(cols) == n == max(self.shape)
         if not (isinstance(factors, Tree) and is_all):
             return super()._block(rows, cols)
         require_memory(
             n * n * self.dtype.itemsize, f"A dense array, as from toarray(), of shape {self.shape}"
         )
-        y = factors.formed(self._workers or default_workers())
+        y = factors.formed(self._threads)
         if y is None:
             return super()._block(rows, cols)
         if isinstance(self._factors, Mended):
@@ -167,6 +180,82 @@ class Eigenvectors(Operator):
         if self._conjugated and self.dtype.kind == "c":
             np.conjugate(y, out=y)
         return y.T if self._transposed else y
+
+    def _task(self, rows: int, cols: Array) -> Task:
+        """So many rows of these columns. Here and below, it is not transposed."""
+        return Task(self._factors, self._columns[cols], min(rows, self._factors.size))
+
+    def _finished(self, y: Array) -> Array:
+        """Its own columns, from those of the factors."""
+        return self._conj_if(self._conjugated, self._mapped(y))
+
+    def _substituted(self, rows: Array, cols: Array) -> Array | None:
+        """The block, if substitution is the quicker way to it."""
+        task, shape = self._task(len(rows), cols), (len(rows), len(cols))
+        if not task.plans:
+            return None
+        name = "A dense array, as from toarray(),"
+        require_memory(len(rows) * len(cols) * self.dtype.itemsize, f"{name} of shape {shape}")
+        if (found := task.prepared(self._threads)) is None:
+            return None
+        if len(rows) == self.shape[0] == self._factors.size:
+            y = found.columns(slice(0, len(cols)), self._threads)
+            is_finished = not (self._coordinates.nbytes or self._conjugated)
+            for panel in [] if is_finished else self._panels(len(cols)):
+                y[:, panel] = self._finished(y[:, panel])
+            return y
+        return self._by_panels(
+            shape,
+            self.dtype,
+            name,
+            lambda at: self._finished(found.columns(at, self._threads))[rows],
+            slices(len(cols), pass_width(self._length)),
+        )
+
+    def _pass(self, width: int) -> Iterator[Array]:
+        count = self.shape[1]
+        most = (
+            pass_height(self.shape[0] or 1) if self._transposed else pass_width(self._length or 1)
+        )
+        runs = slices(count, max(most // width, 1) * width)
+        blocks = self._row_runs(runs) if self._transposed else self._column_runs(runs)
+        rows = np.arange(self.shape[0])
+        for run in runs:
+            block = next(blocks, None)
+            for piece in slices(run.stop - run.start, width):
+                cols = run.start + np.arange(piece.start, piece.stop)
+                yield self._block(rows, cols) if block is None else block[:, piece]
+
+    def _column_runs(self, runs: list[slice]) -> Iterator[Array]:
+        """These runs of columns by substitution, or nothing."""
+        found = self._task(self.shape[0], np.arange(self.shape[1])).prepared(self._threads)
+        for run in runs if found else []:
+            assert found is not None
+            shape = self.shape[0], run.stop - run.start
+            require_memory(shape[0] * shape[1] * self.dtype.itemsize, f"A block of shape {shape}")
+            yield self._finished(found.columns(run, self._threads))
+
+    def _row_runs(self, runs: list[slice]) -> Iterator[Array]:
+        """The same for a transposed Q, whose columns are rows of the factors."""
+        t, n = self._coordinates, self._factors.size
+        if len(runs) < 2 or (sources := t.sources(n)) is None:
+            if len(runs) == 1:
+                whole = self._transpose()._substituted(*map(np.arange, self.shape[::-1]))
+                yield from [] if whole is None else [whole.T]
+            return
+        scale = np.where(sources < 0, 0, 1 if t.scale is None else t.scale[sources])
+        rows = [np.maximum(sources[run], 0) for run in runs]
+        found: Substitution | None = Task(self._factors, self._columns, n, rows).prepared(
+            self._threads
+        )
+        for run, chosen in zip(runs, rows, strict=True):
+            shape = self.shape[0], len(chosen)
+            require_memory(shape[0] * shape[1] * self.dtype.itemsize, f"A block of shape {shape}")
+            if found is None or (block := found.rows(chosen)) is None:
+                return
+            if t.nbytes:
+                block *= scale[run]
+            yield self._conj_if(self._conjugated, block)
 
     def _scaled_copy(self) -> Array | None:
         """All entries in one pass, if they are stored and the coordinates only scale the rows."""

@@ -187,10 +187,14 @@ class Factored(ActsAsArray, LinearOperator):
         >>> [(abs(block) ** 4).sum(axis=0).round(3) for _, block in Q.column_blocks(3)]
         [array([0.3, 0.3, 0.3]), array([0.3])]
         """
-        rows, cols = np.arange(self.shape[0]), np.arange(self.shape[1])
         width = panel_width(self._length) if width is None else as_integer(width, "width", 1)
-        pieces = _reported(slices(len(cols), width), progress)
-        return ((piece, self._block(rows, cols[piece])) for piece in pieces)
+        pieces, blocks = _reported(slices(self.shape[1], width), progress), self._pass(width)
+        return ((piece, next(blocks)) for piece in pieces)
+
+    def _pass(self, width: int) -> Iterator[Array]:
+        """All columns, in blocks of this width."""
+        rows, cols = np.arange(self.shape[0]), np.arange(self.shape[1])
+        return (self._block(rows, cols[piece]) for piece in slices(len(cols), width))
 
     def __iter__(self) -> Iterator[Array]:
         for _, block in self._transpose().column_blocks():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ from hsdc._matrices.hodlr.factor import substitute
 from hsdc._matrices.hodlr.matrix import HODLRMatrix
 
 if TYPE_CHECKING:
-    from hsdc._core import _Factors
+    from hsdc._core import _Factors, _Substitution
 
 _PANEL = 16
 
@@ -32,6 +33,9 @@ class Tree:
     """The factors of hSDC or of the secular engine."""
 
     core: _Factors
+    #: How far a column may be from that of the factors, within ``info.tol``. It is 0 unless the
+    #: factors have kept their equations, for substitution.
+    slack: float = 0.0
 
     @property
     def kind(self) -> tuple[str, bool]:
@@ -55,6 +59,16 @@ class Tree:
         with team(workers) as run:
             self.core.apply_in_place(x, adjoint, run)
         return x
+
+    @property
+    def substitution_type(self) -> type[_Substitution]:
+        return _core.ComplexSubstitution if self.kind[1] else _core.RealSubstitution
+
+    @cached_property
+    def entry_work(self) -> _core.EntryWork:
+        """What the ways to its entries take. It must have a `slack`."""
+        with team() as run:
+            return self.substitution_type.work(self.core, run)
 
     def formed(self, workers: int) -> Array | None:
         """The whole of Y, if there is a quicker way to it than products."""
@@ -235,6 +249,17 @@ class Coordinates:
         if self.r is not None:
             x = self.r._times(x) if self.multiplies else substitute(self.r, x, False, True)
         return x
+
+    def sources(self, size: int) -> Array | None:
+        """For each of the caller's rows, the row of Y of which it is a multiple, or −1 for zero.
+
+        None if T mixes rows.
+        """
+        if self.r is not None or (self.mass is not None and self.multiplies):
+            return None
+        sources = np.full(self.rows or size, -1)
+        sources[slice(None) if self.order is None else self.order] = np.arange(size)
+        return sources
 
     def dual(self) -> Coordinates:
         """The map that takes Y to Q⁻ᴴ."""

@@ -11,6 +11,8 @@ using secular::Position;
 
 /// An archive of version 1 starts with the order of its expansions instead, which is at least 4.
 inline constexpr Index secular_version = 2;
+/// The same, and then the equations.
+inline constexpr Index version_with_equations = 3;
 
 inline std::vector<Position> read_permutation(Reader& in, Index n) {
   std::vector<Position> places = in.indices<Position>(n);
@@ -207,15 +209,61 @@ secular::MergeTree<S> read_moving_tree(Reader& in, std::vector<Position>& places
   return tree;
 }
 
+template <class S>
+void write_lower(Writer& out, const Eigen::SparseMatrix<S>& a) {
+  std::vector<Position> columns;
+  secular::Entries<S> entries;
+  for (Position j = 0; j < a.cols(); ++j) {
+    for (typename Eigen::SparseMatrix<S>::InnerIterator entry(a, j); entry; ++entry) {
+      columns.push_back(j);
+      entries.add(entry.index(), entry.value());
+    }
+  }
+  out.indices(columns);
+  write_entries(out, entries);
+}
+
+template <class S>
+Eigen::SparseMatrix<S> read_lower(Reader& in, Index n) {
+  const std::vector<Position> columns = in.indices<Position>(n);
+  const secular::Entries<S> entries = read_entries<S>(in, n);
+  Reader::expect(entries.size() == length(columns), "an equation is broken");
+  std::vector<Eigen::Triplet<S>> triplets;
+  for (Index i = 0; i < entries.size(); ++i) {
+    Reader::expect(entries.positions[i] >= columns[i], "an equation is broken");
+    triplets.emplace_back(entries.positions[i], columns[i], entries.values[i]);
+  }
+  Eigen::SparseMatrix<S> a(n, n);
+  a.setFromTriplets(triplets.begin(), triplets.end());
+  return a;
+}
+
+template <class S>
+void write_values(Writer& out, const secular::MergeTree<S>& tree) {
+  out.matrix(tree.values);
+  for (const auto& child : tree.children) write_values(out, child);
+}
+
+template <class S>
+void read_values(Reader& in, secular::MergeTree<S>& tree) {
+  tree.values = in.matrix<double>(tree.size, 1);
+  for (auto& child : tree.children) read_values(in, child);
+}
+
 }  // namespace detail
 
 template <class S>
 void write(Writer& out, const secular::Factors<S>& factors) {
-  out.integer(detail::secular_version);
+  out.integer(factors.has_equations() ? detail::version_with_equations : detail::secular_version);
   detail::write_tree(out, factors.tree);
   out.indices(factors.row_places);
   out.indices(factors.column_places);
   out.matrix(factors.row_scales);
+  if (!factors.has_equations()) return;
+  detail::write_values(out, factors.tree);
+  detail::write_lower(out, factors.k);
+  out.integer(int{factors.m.rows() > 0});
+  if (factors.m.rows() > 0) detail::write_lower(out, factors.m);
 }
 
 template <class S>
@@ -227,7 +275,6 @@ void read(Reader& in, secular::Factors<S>& factors) {
     factors.row_places = secular::places_in_order(factors.size());
     return;
   }
-  Reader::expect(version == detail::secular_version, "the version of the factors is unknown");
   factors.tree = detail::read_tree<S>(in);
   factors.row_places = detail::read_permutation(in, factors.size());
   factors.column_places = detail::read_permutation(in, factors.size());
@@ -235,6 +282,10 @@ void read(Reader& in, secular::Factors<S>& factors) {
   Reader::expect(scales.cols() == 1 && (scales.rows() == 0 || scales.rows() == factors.size()),
                  "a block has the wrong shape");
   factors.row_scales = scales;
+  if (version != detail::version_with_equations) return;
+  detail::read_values(in, factors.tree);
+  factors.k = detail::read_lower<S>(in, factors.size());
+  if (in.integer(0, 1) == 1) factors.m = detail::read_lower<S>(in, factors.size());
 }
 
 }  // namespace hsdc::io

@@ -17,6 +17,7 @@ class Bordering {
         share_(problem.is_pair() ? 0
                                  : settings.tol / (8 * static_cast<double>(problem.root.path + 1))),
         want_vectors_(settings.want_vectors),
+        keep_values_(settings.want_vectors && settings.keep_equations),
         workspace_(*settings.kernels) {}
 
   /// `weight` is the node's share of the progress.
@@ -33,6 +34,7 @@ class Bordering {
     std::vector<Part<S>> parts(front.children.size());
     parallel_for(0, length(parts), [&](Index i) {
       parts[i] = solve(front.children[i], depth + 1, unit * front.children[i].work.time());
+      if (keep_values_) parts[i].keep_values();
     });
 
     Stopwatch watch;
@@ -167,6 +169,7 @@ class Bordering {
   const Dissection<S>& problem_;
   double share_;  ///< A pair takes none, since a small pivot would magnify what was dropped.
   bool want_vectors_;
+  bool keep_values_;
   Workspace workspace_;
 };
 

@@ -1,6 +1,7 @@
 // The eigenvector matrix as a tree of updates.
 #pragma once
 
+#include <Eigen/SparseCore>
 #include <numeric>
 
 #include "hsdc/dense/products.hpp"
@@ -26,6 +27,7 @@ struct MergeTree {
   Matrix<S> dense{};
   std::vector<MergeTree> children{};
   std::vector<Update<S>> updates{};
+  RealVector values{};  ///< the eigenvalue of each column, if the factors keep their equations
 
   bool is_dense() const { return dense.size() > 0; }
   /// The rows that belong to the children.
@@ -73,7 +75,7 @@ struct MergeTree {
   }
 
   Index bytes() const {
-    Index total = bytes_of(dense);
+    Index total = bytes_of(dense) + bytes_of(values);
     for (const MergeTree& child : children) total += child.bytes();
     for (const Update<S>& update : updates) total += update.bytes();
     return total;
@@ -105,10 +107,16 @@ struct Factors {
   std::vector<Position> column_places{};  ///< likewise
   RealVector row_scales{};                ///< empty for ones
   const Kernels* kernels = &available_kernels().front();
+  /// The equations that the tree solves, as in `Dissection`. Only substitution needs them.
+  Eigen::SparseMatrix<S> k{};
+  Eigen::SparseMatrix<S> m{};
 
   Index size() const { return tree.size; }
+  bool has_equations() const { return k.rows() > 0; }
   Index bytes() const {
-    return tree.bytes() + 2 * size() * Index{sizeof(Position)} + bytes_of(row_scales);
+    return tree.bytes() + (2 * size() + k.cols() + m.cols()) * Index{sizeof(Position)} +
+           bytes_of(row_scales) +
+           (k.nonZeros() + m.nonZeros()) * Index{sizeof(S) + sizeof(Position)};
   }
 
   /// x ← Q x

@@ -11,6 +11,7 @@ struct Settings {
   Index leaf_size = 0;  ///< 0 chooses it from the separators
   bool want_vectors = true;
   const Kernels* kernels = &available_kernels().front();
+  bool keep_equations = false;  ///< for substitution; a HODLR matrix has none
 };
 
 namespace detail {
@@ -54,6 +55,12 @@ struct Part {
       }
     }
     return whole;
+  }
+
+  /// Notes the eigenvalues in the tree.
+  void keep_values() {
+    tree.values.resize(length(poles));
+    for (const Pole& pole : poles) tree.values(pole.position) = pole.value;
   }
 
   /// Takes the first `rows` carried rows through an update.

@@ -96,7 +96,13 @@ Solution<S> solve(const Dissection<S>& problem, const Settings& settings = {}) {
     const FlushSubnormals flush(true);
     return detail::Bordering<S>(problem, settings).solve(problem.root, 0, 1);
   }();
+  const bool keeps_equations = settings.want_vectors && settings.keep_equations;
+  if (keeps_equations) whole.keep_values();
   Solution<S> solution = detail::conclude(std::move(whole), settings, problem.exponent);
+  if (keeps_equations) {
+    solution.vectors.k = problem.k;
+    solution.vectors.m = problem.m;
+  }
   solution.vectors.row_places = problem.places;
   if (!problem.scales.isOnes(0)) solution.vectors.row_scales = problem.scales;
   return solution;

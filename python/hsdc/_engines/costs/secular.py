@@ -20,6 +20,10 @@ from hsdc._matrices.protocol import Matrix
 _ACTIVE_SHARE = 0.25
 #: A mesh's separators shrink down the tree, so in forming Q its largest counts for this share.
 _MESH_SHARE = 0.7
+#: Preparing a substitution takes about as long as so many products with Q.
+_PROBES = 250
+#: Its leaves and divisions cost as much as so many more rows in a separator.
+_STAGE_ROWS = 10
 
 
 def before_tree(pencil: Problem, request: Request, full: int | None, leaf: int) -> Cost:
@@ -57,12 +61,19 @@ def of_hodlr(a: Matrix, request: Request, leaf: int) -> Cost:
     return replace(cost, seconds=seconds, memory=cost.memory + copies)
 
 
-def forming_seconds(pencil: Problem, request: Request, columns: int, separator: float) -> float:
+def forming_seconds(
+    pencil: Problem, request: Request, columns: int, separator: float, may_substitute: bool
+) -> float:
     """On one core, from the factors to so many dense columns. A band's `separator` is its width."""
     n, reals = pencil.matrix.shape[0], pencil.matrix.dtype.itemsize // 8
     # The whole of Q costs as much as two levels of the tree. Chosen columns pass through them all.
-    passes = 1 if request.subset.is_all(n) else max(math.log2(n / 32) / 3, 1)
-    return reals * n * columns * (rates.FORM_WRITE + rates.FORM_UPDATE * separator * passes)
+    levels = max(math.log2(n / 32) / 3, 1)
+    products = columns * (1 if request.subset.is_all(n) else levels)
+    seconds = rates.FORM_WRITE * columns
+    if may_substitute and products > 2 * _PROBES * levels:
+        products = _PROBES * levels
+        seconds += rates.FORM_SUBSTITUTE * reals * columns * (separator + _STAGE_ROWS)
+    return reals * n * (seconds + rates.FORM_UPDATE * separator * products)
 
 
 def typical_separator(work: _core.Workload) -> float:

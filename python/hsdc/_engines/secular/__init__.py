@@ -35,6 +35,12 @@ TAKES = "any matrix or pair"
 #: In a pair it grows with the length of the eigenvectors, which is the root of ‖B⁻¹‖.
 _ROUNDING_PER_BORDER = 2e-15
 
+#: The default tolerance where Q's entries may come by substitution.
+_SUBSTITUTION_TOL = 1e-12
+
+#: Below these orders the factors are as quick, and above them the probes take too much memory.
+_SUBSTITUTED_ORDERS = range(1024, 2**18 + 1)
+
 
 def smallest_tol(options: SecularOptions | None) -> float:
     return _core.smallest_secular_tol
@@ -64,7 +70,8 @@ def forming_seconds(pencil: Pencil, request: Request, columns: int) -> float:
     separator: float | None = full_bandwidth(*pencil.stored_form[:2])
     if separator is None:
         separator = model.typical_separator(dissect(pencil, request).work)
-    return model.forming_seconds(pencil, request, columns, separator)
+    is_even = pencil.matrix.shape[0] in _SUBSTITUTED_ORDERS and pencil.spread == 1
+    return model.forming_seconds(pencil, request, columns, separator, is_even)
 
 
 def solve(pencil: Pencil, request: Request) -> Spectrum:
@@ -73,13 +80,26 @@ def solve(pencil: Pencil, request: Request) -> Spectrum:
     a, _, coordinates = pencil.stored_form
     check_scale(a, request.tol)
     tree = dissect(pencil, request)
+    substitutes = request.want_vectors and _may_substitute(pencil, request)
     with team(request.workers, request.report) as run:
-        values, factors, steps, error = tree.solve(_tol(request), request.want_vectors, run)
-    kept = Tree(factors) if request.want_vectors else None
+        values, factors, steps, error = tree.solve(
+            _tol(request), request.want_vectors, substitutes, run
+        )
     growth = tree.path * max(pencil.conditioning_error / EPS, 1)
-    rounding = 0 if request.tol_given else _ROUNDING_PER_BORDER * growth**0.5
-    error = max(error, rounding, ROUNDING_LEVEL, pencil.conditioning_error)
-    return Spectrum(values, kept, steps, coordinates, error)
+    rounding = _ROUNDING_PER_BORDER * growth**0.5
+    own = max(error, rounding, pencil.conditioning_error)
+    tol = max(error, pencil.conditioning_error, ROUNDING_LEVEL, 0 if request.tol_given else own)
+    if substitutes and not request.tol_given:
+        tol = max(tol, _SUBSTITUTION_TOL)
+    slack = max((request.tol if request.tol_given else tol) - own, 0) if substitutes else 0
+    kept = Tree(factors, float(slack)) if request.want_vectors else None
+    return Spectrum(values, kept, steps, coordinates, tol)
+
+
+def _may_substitute(pencil: Pencil, request: Request) -> bool:
+    """Whether the factors keep their equations. Substitution errs by the norm, so not if graded."""
+    n = pencil.matrix.shape[0]
+    return n in _SUBSTITUTED_ORDERS and dissect(pencil, request).spread <= _core.even_spread
 
 
 def _solve_hodlr(a: Matrix, request: Request) -> Spectrum:

@@ -1,0 +1,90 @@
+#include "hsdc/secular/panels.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "../simd.hpp"
+
+namespace hsdc::secular {
+namespace {
+
+template <class Set>
+struct PanelLoops {
+  using V = Set::V;
+  static constexpr Size width = sizeof(V) / sizeof(double);
+
+  static void divide(double* c, Size height, const double* values, std::span<const double> poles,
+                     double* sums) {
+    for (const double pole : poles) {
+#pragma GCC unroll 2
+      for (Size i = 0; i < height; i += width) {
+        V value;
+        V entry;
+        load(value, values + i);
+        load(entry, c + i);
+        entry /= value - pole;
+        store(entry, c + i);
+        if (sums != nullptr) add_to(V{} - entry, sums + i);
+      }
+      c += height;
+      if (sums != nullptr) sums += height;
+    }
+  }
+
+  /// Through a tile in the first cache, so that each column is written in long runs.
+  static void unpack(const double* panel, std::span<const Position> slots, const double* scales,
+                     double* const* columns) {
+    constexpr Size run = 64;
+    alignas(64) std::array<double, 4 * panel_columns> rows{};
+    alignas(64) std::array<double, run * panel_columns> tile{};
+    const auto size = static_cast<Size>(slots.size());
+    for (Size first = 0; first < size; first += run) {
+      const Size count = std::min(run, size - first);
+      for (Size r = 0; r < count; r += 4) {
+        for (Size k = 0; k < std::min<Size>(4, count - r); ++k) {
+          const double* from = panel + slots[first + r + k] * panel_columns;
+          for (Size i = 0; i < panel_columns; i += width) {
+            V v;
+            load(v, from + i);
+            store(v * scales[first + r + k], &rows[k * panel_columns + i]);
+          }
+        }
+        if constexpr (width >= 4) {
+          transpose<Set>(rows.data(), panel_columns, panel_columns, 4, &tile[r], run);
+        } else {
+          for (Size i = 0; i < 4 * panel_columns; ++i) {
+            tile[i % panel_columns * run + r + i / panel_columns] = rows[i];
+          }
+        }
+      }
+      for (Size i = 0; i < panel_columns; ++i) {
+        if (columns[i] == nullptr) continue;
+        if (count == run) {
+          std::memcpy(columns[i] + first, &tile[i * run], run * sizeof(double));
+        } else {
+          std::copy_n(&tile[i * run], count, columns[i] + first);
+        }
+      }
+    }
+  }
+
+  static PanelKernels kernels() {
+    return {&Set::template run<&divide>, &Set::template run<&unpack>};
+  }
+};
+
+}  // namespace
+
+std::span<const PanelKernels> available_panel_kernels() {
+  static const std::vector<PanelKernels> available{[] {
+    std::vector<PanelKernels> sets{PanelLoops<Portable>::kernels()};
+#ifdef __x86_64__
+    if (Avx2::is_supported()) sets.insert(sets.begin(), PanelLoops<Avx2>::kernels());
+    if (Avx512::is_supported()) sets.insert(sets.begin(), PanelLoops<Avx512>::kernels());
+#endif
+    return sets;
+  }()};
+  return available;
+}
+
+}  // namespace hsdc::secular
