@@ -1,6 +1,7 @@
 #include "substitution.hpp"
 
 #include "common.hpp"
+#include "hsdc/secular/rows.hpp"
 #include "hsdc/secular/substitution.hpp"
 
 namespace hsdc::bindings {
@@ -12,6 +13,11 @@ template <class S>
 void bind_scalar(py::module_& module) {
   using Factors = secular::Factors<S>;
   using Substitution = secular::Substitution<S>;
+  module.def("write_secular_rows",
+             threaded(+[](const Factors& q, const Array<Index>& rows, View<S> zeros) {
+               const FlushSubnormals flush(true);
+               secular::write_rows(q, indices(rows), zeros);
+             }));
   py::class_<Substitution>(module, class_name<S>("Substitution").c_str())
       .def_static("work", threaded(+[](const Factors& q) { return secular::Stages<S>(q).work; }))
       .def_static("work_by_rows", threaded(+[](const Factors& q, const std::vector<Indices>& sets) {

@@ -1,6 +1,7 @@
 #include "hsdc/secular/substitution.hpp"
 
 #include "harness.hpp"
+#include "hsdc/secular/rows.hpp"
 
 namespace hsdc::test {
 namespace {
@@ -22,6 +23,9 @@ const Test substituted("substitution gives the columns and the rows of the facto
     Dense entries(n - 3, 3);
     found.write_rows(rows, index_range(0, n - 3), entries);
     check_close(entries.transpose(), take_rows(exact, rows).rightCols(n - 3), 1e-12);
+    Dense by_factors = Dense::Zero(n, 3);
+    secular::write_rows(solution.vectors, rows, by_factors);
+    check_close(by_factors.transpose(), take_rows(exact, rows), 1e-14);
   }
 });
 

@@ -9,6 +9,7 @@
 #include "hsdc/hodlr/qr.hpp"
 #include "hsdc/sdc/slicing.hpp"
 #include "hsdc/sdc/solve.hpp"
+#include "hsdc/secular/rows.hpp"
 #include "hsdc/secular/solve.hpp"
 #include "hsdc/secular/substitution.hpp"
 #include "hsdc/sparse/pencil.hpp"

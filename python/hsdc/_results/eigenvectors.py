@@ -228,7 +228,8 @@ class Eigenvectors(Operator):
 
     def _column_runs(self, runs: list[slice]) -> Iterator[Array]:
         """These runs of columns by substitution, or nothing."""
-        found = self._task(self.shape[0], np.arange(self.shape[1])).prepared(self._threads)
+        task = Task(self._factors, self._columns, self._factors.size, is_by_columns=True)
+        found = task.prepared(self._threads)
         for run in runs if found else []:
             assert found is not None
             shape = self.shape[0], run.stop - run.start
@@ -280,6 +281,9 @@ class Eigenvectors(Operator):
         if isinstance(factors, DenseFactors) and t.nbytes == 0:
             rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
             return self._conj_if(self._conjugated, rows.T)
+        if isinstance(factors, Tree) and factors.kind[0] == "secular" and t.nbytes == 0:
+            y = factors.rows(cols, self._threads)
+            return self._conj_if(self._conjugated, _compact(y[self._chosen]))
         units = unit_vectors(self.shape[1], cols, factors.dtype)
         y = self._apply_factors(self._mapped(units, True) if t.nbytes else units, True)
         return self._conj_if(not self._conjugated, _compact(y[self._chosen]))

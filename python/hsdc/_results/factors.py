@@ -70,6 +70,13 @@ class Tree:
         with team() as run:
             return self.substitution_type.work(self.core, run)
 
+    def rows(self, rows: Array, workers: int) -> Array:
+        """The transpose of these rows of the secular engine's Y."""
+        y = np.zeros((self.size, len(rows)), self.dtype, order="F")
+        with team(workers) as run:
+            _core.write_secular_rows(self.core, rows, y, run)
+        return y
+
     def formed(self, workers: int) -> Array | None:
         """The whole of Y, if there is a quicker way to it than products."""
         if not isinstance(self.core, _core.RealSecularFactors | _core.ComplexSecularFactors):

@@ -30,8 +30,12 @@ _GROUPS = (2, 3, 4, 6, 8, 12, 16, 24)
 #: is too low, and for the other columns' part in its loss of orthogonality.
 _SHARE = 0.25
 
-#: A column errs by about this many ε, over the least divisor's share of the norm.
-_GROWTH = 1.0
+#: A column errs by about this many ε for each level of stages, over the least divisor's share of
+#: the norm.
+_GROWTH = 0.35
+
+#: However large the slack, it aims no higher, since a column passes its errors on to others.
+_LARGEST_ERROR = 1e-10
 
 #: Fewer rows or columns than this never repay the probes.
 FEWEST = 256
@@ -46,6 +50,8 @@ _PASS_PANELS = 8
 #: Checking and writing an entry, and starting a stage for one column, in multiplications.
 _ENTRY = 40
 _STAGE = 100
+#: Copying an entry into and out of a product, likewise.
+_PRODUCT_ENTRY = 200
 
 
 def pass_width(length: int) -> int:
@@ -87,13 +93,15 @@ class Plan:
 class Task:
     """So many `rows` of some columns of the factors.
 
-    A pass by rows gives the `runs` of rows that it takes at once.
+    A pass by rows gives the `runs` of rows that it takes at once. For a pass that `is_by_columns`,
+    the factors' cheaper rows are of no use.
     """
 
     factors: Factors
     columns: Array
     rows: int
     runs: list[Array] | None = None
+    is_by_columns: bool = False
 
     @cached_property
     def plans(self) -> list[Plan]:
@@ -111,26 +119,31 @@ class Task:
             with team() as run:
                 column_work += kind.work_by_rows(tree.core, self.runs, run) + _ENTRY * tree.size
         values = kind.values(tree.core)
+        growth = _GROWTH * max(work.poles / tree.size, 1)
+        least = growth * EPS * np.abs(values).max() / min(_SHARE * tree.slack, _LARGEST_ERROR)
         plans = [
-            Plan(tree, columns, groups, self._uncrowded(values, groups, tree.slack), column_work)
+            Plan(tree, columns, groups, self._uncrowded(values, groups, least), column_work)
             for groups in _GROUPS
         ]
         plans = [plan for plan in plans if len(plan.tried) and self._repays(plan)]
         best = min(plans, key=Plan.work, default=None)
         return plans[plans.index(best) :] if best else []
 
-    def _uncrowded(self, values: Array, groups: int, slack: float) -> Array:
+    def _uncrowded(self, values: Array, groups: int, least: float) -> Array:
+        """The places of the columns whose divisors all exceed the `least`."""
         margin, chosen = (groups - 1) * _PANEL // 2, values[self.columns]
         padded = np.pad(chosen, margin, constant_values=(-np.inf, np.inf))
         divisors = np.minimum(padded[2 * margin :] - chosen, chosen - padded[: -2 * margin])
-        is_tried = divisors * min(_SHARE * slack, 1e-10) > _GROWTH * EPS * np.abs(values).max()
+        is_tried = divisors > least
         if isinstance(self.factors, Mended):
             is_tried &= ~np.isin(self.columns, self.factors.columns)
         return np.flatnonzero(is_tried)
 
     def _repays(self, plan: Plan, failures: float = 0) -> bool:
         work, n, count = plan.tree.entry_work, plan.tree.size, len(self.columns)
-        by_factors = min(count * work.product, self.rows * work.row) + _ENTRY * self.rows * count
+        by_columns = count * (work.product + _PRODUCT_ENTRY * n)
+        by_rows = self.rows * (work.row + _ENTRY * n)
+        by_factors = by_columns if self.is_by_columns else min(by_columns, by_rows)
         left_over = count - (1 - failures) * len(plan.tried)
         if self.runs is not None and left_over * n > _PASS_ENTRIES:
             return False
