@@ -183,7 +183,8 @@ class Eigenvectors(Operator):
 
     def _task(self, rows: int, cols: Array) -> Task:
         """So many rows of these columns. Here and below, it is not transposed."""
-        return Task(self._factors, self._columns[cols], min(rows, self._factors.size))
+        columns = self._columns if len(cols) == len(self._columns) else self._columns[cols]
+        return Task(self._factors, columns, min(rows, self._factors.size))
 
     def _finished(self, y: Array) -> Array:
         """Its own columns, from those of the factors."""
