@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _PANEL = _core.substitution_panel
 
 #: The groups of probes that are weighed. Each has a panel of them.
-_GROUPS = (2, 3, 4, 6, 8, 12, 16, 24)
+_GROUPS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24)
 
 #: A column's estimated error may be this share of the slack. The rest allows for an estimate that
 #: is too low, and for the other columns' part in its loss of orthogonality.

@@ -127,13 +127,19 @@ class Substitution {
   /// Leaves in `near_` the coefficients of the probes.
   void take_probes(const Factors<S>& q, const Stages<S>& found, Workspace& workspace) {
     near_.assign(groups_, std::vector<Matrix<S>>(found.stages.size()));
-    for (Index group = 0; group < groups_; ++group) {
-      Matrix<S> x = Matrix<S>::Zero(width, q.size());
-      for (Index p = group; p < panels(); p += groups_) {
-        for (Index i = 0; i < filled(p); ++i) x(i, q.column_places[columns_[p * width + i]]) = 1;
+    // Groups go together as far as they can share the tiles of the Cauchy matrices.
+    constexpr Index together = Block::most_rows / (width * reals);
+    for (Index first = 0; first < groups_; first += together) {
+      const Index count = std::min(together, groups_ - first);
+      Matrix<S> x = Matrix<S>::Zero(count * width, q.size());
+      for (Index k = 0; k < size(); ++k) {
+        const Index g = k / width % groups_ - first;
+        if (g >= 0 && g < count) x(g * width + k % width, q.column_places[columns_[k]]) = 1;
       }
-      found.descend({x.data(), width, width}, workspace, [&](Index s) {
-        if (s > 0) near_[group][s] = take_cols(x, found.stages[s].places);
+      found.descend({x.data(), x.rows(), x.rows()}, workspace, [&](Index s) {
+        for (Index g = 0; g < count && s > 0; ++g) {
+          near_[first + g][s] = x(Eigen::seqN(g * width, width), found.stages[s].places);
+        }
       });
     }
   }
