@@ -26,7 +26,7 @@ _RUNS = 8
 _TEMPERATURE = 0.05
 _WINDOW = 400
 
-#: Most of this Q deflates, so fetching it is bound by memory, and narrow blocks are the fastest.
+#: Most of this Q deflates, so a pass is bound by memory, and narrow blocks are the fastest.
 _WIDTH = 16
 
 

@@ -309,7 +309,7 @@ def test_exported_eigenvectors(name, read, forced, tmp_path):
     with (tmp_path / name).open("wb") as file:
         write_eigenvectors(file, tmp_path / name, result)
     assert_within_tol(result, read(tmp_path / name), a)
-    assert forced.columns == 256
+    assert forced.columns + forced.rows == 256
 
 
 @each_dtype

@@ -22,7 +22,7 @@ from hsdc._results.factors import (
     bare,
 )
 from hsdc._results.operators import Operator
-from hsdc._results.substitution import Substitution, Task, pass_height, pass_width
+from hsdc._results.substitution import Task, pass_height, pass_width
 
 #: A vector whose largest entry is within 2 to the ± this is far from underflow and overflow.
 _SAFE_EXPONENT = 100
@@ -182,7 +182,7 @@ class Eigenvectors(Operator):
         return y.T if self._transposed else y
 
     def _task(self, rows: int, cols: Array) -> Task:
-        """So many rows of these columns. Here and below, it is not transposed."""
+        """So many rows of these columns, of a Q that is not transposed."""
         columns = self._columns if len(cols) == len(self._columns) else self._columns[cols]
         return Task(self._factors, columns, min(rows, self._factors.size))
 
@@ -191,7 +191,7 @@ class Eigenvectors(Operator):
         return self._conj_if(self._conjugated, self._mapped(y))
 
     def _substituted(self, rows: Array, cols: Array) -> Array | None:
-        """The block, if substitution is the quicker way to it."""
+        """The block of a Q that is not transposed, if substitution is the quicker way to it."""
         task, shape = self._task(len(rows), cols), (len(rows), len(cols))
         if not task.plans:
             return None
@@ -214,46 +214,41 @@ class Eigenvectors(Operator):
         )
 
     def _pass(self, width: int) -> Iterator[Array]:
-        count = self.shape[1]
-        most = (
-            pass_height(self.shape[0] or 1) if self._transposed else pass_width(self._length or 1)
-        )
-        runs = slices(count, max(most // width, 1) * width)
+        """Substitution takes runs of several blocks. Where it gives none, the factors go on."""
+        rows, cols = np.arange(self.shape[0]), np.arange(self.shape[1])
+        most = (pass_height if self._transposed else pass_width)(max(len(rows), 1))
+        runs = slices(len(cols), max(most // width, 1) * width)
         blocks = self._row_runs(runs) if self._transposed else self._column_runs(runs)
-        rows = np.arange(self.shape[0])
         for run in runs:
             block = next(blocks, None)
             for piece in slices(run.stop - run.start, width):
-                cols = run.start + np.arange(piece.start, piece.stop)
-                yield self._block(rows, cols) if block is None else block[:, piece]
+                yield self._block(rows, cols[run][piece]) if block is None else block[:, piece]
+
+    def _require_run(self, run: slice) -> None:
+        shape = self.shape[0], run.stop - run.start
+        require_memory(shape[0] * shape[1] * self.dtype.itemsize, f"A block of shape {shape}")
 
     def _column_runs(self, runs: list[slice]) -> Iterator[Array]:
         """These runs of columns by substitution, or nothing."""
         task = Task(self._factors, self._columns, self._factors.size, is_by_columns=True)
-        found = task.prepared(self._threads)
-        for run in runs if found else []:
-            assert found is not None
-            shape = self.shape[0], run.stop - run.start
-            require_memory(shape[0] * shape[1] * self.dtype.itemsize, f"A block of shape {shape}")
+        if (found := task.prepared(self._threads)) is None:
+            return
+        for run in runs:
+            self._require_run(run)
             yield self._finished(found.columns(run, self._threads))
 
     def _row_runs(self, runs: list[slice]) -> Iterator[Array]:
         """The same for a transposed Q, whose columns are rows of the factors."""
         t, n = self._coordinates, self._factors.size
-        if len(runs) < 2 or (sources := t.sources(n)) is None:
-            if len(runs) == 1:
-                whole = self._transpose()._substituted(*map(np.arange, self.shape[::-1]))
-                yield from [] if whole is None else [whole.T]
+        if (sources := t.sources(n)) is None:
+            return
+        rows = [np.maximum(sources[run], 0) for run in runs]
+        if (found := Task(self._factors, self._columns, n, rows).prepared(self._threads)) is None:
             return
         scale = np.where(sources < 0, 0, 1 if t.scale is None else t.scale[sources])
-        rows = [np.maximum(sources[run], 0) for run in runs]
-        found: Substitution | None = Task(self._factors, self._columns, n, rows).prepared(
-            self._threads
-        )
         for run, chosen in zip(runs, rows, strict=True):
-            shape = self.shape[0], len(chosen)
-            require_memory(shape[0] * shape[1] * self.dtype.itemsize, f"A block of shape {shape}")
-            if found is None or (block := found.rows(chosen)) is None:
+            self._require_run(run)
+            if (block := found.rows(chosen)) is None:
                 return
             if t.nbytes:
                 block *= scale[run]
