@@ -154,7 +154,7 @@ class Eigenvectors(Operator):
         return self._conj_if(conjugate, _compact(y))
 
     def _block(self, rows: Array, cols: Array) -> Array:
-        factors, t, n = bare(self._factors), self._coordinates, self._factors.size
+        factors, n = bare(self._factors), self._factors.size
         if (len(rows), len(cols)) == self.shape and (y := self._scaled_copy()) is not None:
             return y
         if self._transposed:
@@ -175,10 +175,7 @@ class Eigenvectors(Operator):
             return super()._block(rows, cols)
         if isinstance(self._factors, Mended):
             self._factors.mend(y)
-        for panel in self._panels(n) if t.nbytes else []:
-            y[:, panel] = self._mapped(y[:, panel])
-        if self._conjugated and self.dtype.kind == "c":
-            np.conjugate(y, out=y)
+        self._finish_in_place(y)
         return y.T if self._transposed else y
 
     def _task(self, rows: int, cols: Array) -> Task:
@@ -189,6 +186,17 @@ class Eigenvectors(Operator):
     def _finished(self, y: Array) -> Array:
         """Its own columns, from those of the factors."""
         return self._conj_if(self._conjugated, self._mapped(y))
+
+    def _finish_in_place(self, y: Array) -> None:
+        """The same, where the coordinates are square."""
+        t = self._coordinates
+        if not t.only_scales:
+            for panel in self._panels(y.shape[1]) if t.nbytes else []:
+                y[:, panel] = self._mapped(y[:, panel])
+        elif t.scale is not None:
+            y *= t.scale[:, None]
+        if self._conjugated and self.dtype.kind == "c":
+            np.conjugate(y, out=y)
 
     def _substituted(self, rows: Array, cols: Array) -> Array | None:
         """The block of a Q that is not transposed, if substitution is the quicker way to it."""
@@ -201,9 +209,7 @@ class Eigenvectors(Operator):
             return None
         if len(rows) == self.shape[0] == self._factors.size:
             y = found.columns(slice(0, len(cols)), self._threads)
-            is_finished = not (self._coordinates.nbytes or self._conjugated)
-            for panel in [] if is_finished else self._panels(len(cols)):
-                y[:, panel] = self._finished(y[:, panel])
+            self._finish_in_place(y)
             return y
         return self._by_panels(
             shape,
