@@ -71,7 +71,7 @@ SUPERLU_SOLVE_ENTRY = 2.5e-9  # and for each entry of L
 
 FORM_WRITE = 5e-9  # writing one entry of a dense Q
 FORM_UPDATE = 4.2e-8  # computing it from the secular engine's factors, for each row of a separator
-FORM_SUBSTITUTE = 6e-10  # or by substitution, likewise
+FORM_SUBSTITUTE = 1.2e-9  # or by substitution, likewise
 
 # Limits, which are chosen and not fitted.
 
