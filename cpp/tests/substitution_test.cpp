@@ -38,8 +38,10 @@ const Test estimated("the check of a substitution estimates each column's error"
   Dense columns(n, n);
   const RealVector errors = secular::Substitution<S>(q, index_range(0, n), 2)
                                 .write_columns(0, index_range(0, n), columns);
-  const RealVector ratios = errors.cwiseQuotient((columns - exact).colwise().norm().transpose());
-  check(errors.maxCoeff() > 1e-8 && ratios.minCoeff() > 0.25 && ratios.maxCoeff() < 4);
+  const RealVector distances = (columns - exact).colwise().norm();
+  check_below(1e-8, distances.maxCoeff());
+  check_below((errors - 4 * distances).maxCoeff(), 1e-13);
+  check_below((distances - 4 * errors).maxCoeff(), 1e-13);
   q.k = {};
   check_throws<std::invalid_argument>([&] { secular::Substitution<S>(q, {0}, 2); });
 });

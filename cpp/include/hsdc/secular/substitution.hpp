@@ -105,8 +105,8 @@ class Substitution {
   static constexpr Index reals = is_complex<S> ? 2 : 1;
   /// So many poles are taken at a time, whose coefficients stay in the first cache.
   static constexpr Index chunk = 96 / reals;
-  /// With so many random vectors, one estimate in a thousand is under a third of the true error.
-  static constexpr Index checks = 8;
+  /// With so many random vectors, one estimate in ten million is under a quarter of the error.
+  static constexpr Index checks = 16;
 
   using Panel = Eigen::Map<Matrix<S>>;
 
