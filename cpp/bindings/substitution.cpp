@@ -10,7 +10,7 @@ namespace {
 Indices indices(const Array<Index>& array) { return {array.data(), array.data() + array.size()}; }
 
 template <class S>
-void bind_scalar(py::module_& module) {
+void bind_substitution_of(py::module_& module) {
   using Factors = secular::Factors<S>;
   using Substitution = secular::Substitution<S>;
   module.def("write_secular_rows",
@@ -59,8 +59,8 @@ void bind_substitution(py::module_& module) {
       .def_readonly("poles", &EntryWork::poles)
       .def_readonly("stages", &EntryWork::stages);
   module.attr("substitution_panel") = secular::panel_columns;
-  bind_scalar<double>(module);
-  bind_scalar<Complex>(module);
+  bind_substitution_of<double>(module);
+  bind_substitution_of<Complex>(module);
 }
 
 }  // namespace hsdc::bindings
