@@ -15,7 +15,7 @@ from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import trimmed
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
-from hsdc._matrices.symmetry import hermitian
+from hsdc._matrices.symmetry import hermitian, nearly_equal_mean
 
 _PARTS = ("data", "indices", "indptr")
 
@@ -112,5 +112,5 @@ def as_hermitian_sparse(a: Any, name: str) -> Any:
     np.conjugate(adjoint.data, out=adjoint.data)
     if all(np.array_equal(getattr(clean, part), getattr(adjoint, part)) for part in _PARTS):
         return clean
-    del adjoint
-    return hermitian(clean, name, a.dtype)
+    mean = nearly_equal_mean(clean, adjoint)
+    return hermitian(clean, name, a.dtype) if mean is None else mean

@@ -62,6 +62,22 @@ def worst_asymmetry(a: Any, given: np.dtype[Any] | None = None) -> tuple[int, in
     return place
 
 
+def nearly_equal_mean(csr: Any, adjoint: Any) -> Any:
+    """The quick way for most assembled matrices: their mean, if the diagonal alone excuses all.
+
+    None leaves the verdict to `hermitian`. It overwrites `adjoint`.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        adjoint.data *= -1
+        skew, sizes = (csr + adjoint).tocoo(), np.abs(csr.diagonal())
+        allowed = 2 * _UNITS * EPS * np.minimum(sizes[skew.row], sizes[skew.col])
+        if not (np.isfinite(allowed).all() and (np.abs(skew.data) <= allowed).all()):
+            return None
+    del skew, allowed
+    adjoint.data *= -0.5
+    return scipy.sparse.csr_array((csr.data / 2, csr.indices, csr.indptr), csr.shape) + adjoint
+
+
 def _likely_cause(a: Any) -> str:
     """Unit rows are suspected if all other rows agree with their columns."""
     entries = scipy.sparse.coo_array(a)

@@ -80,10 +80,12 @@ class Slicer:
         distances, is_locked = np.abs(found.values - factors.shift), np.zeros(len(found), bool)
         is_locked[np.argsort(distances)[: self.batch // 2]] = True
         is_locked &= distances / _IN_THE_WAY <= goal.upper - goal.lower
-        is_locked |= (found.values >= goal.lower) & (found.values < goal.upper)
+        is_inside = (found.values >= goal.lower) & (found.values < goal.upper)
+        is_locked |= is_inside
         if is_locked.sum() >= self.pencil.extent.finite:
             raise _disagreement()
-        copies = int(self._copies(found[is_locked]).max(initial=0))
+        is_telling = is_inside | (is_locked & ~found.are_zero(self.pencil))  # A null space is not.
+        copies = int(self._copies(found[is_telling]).max(initial=0))
         goal = goal._replace(is_one_of_many=len(found) + goal.total < self._end - self._first)
         self.outcome = self._search.run(factors, goal, found[is_locked], copies)
         new = self.outcome.pairs
