@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import scipy.sparse
 
-from hsdc._base.runtime import fits
+from hsdc._base.runtime import fits, on_one_blas_thread
 from hsdc._engines import subset as engine
 from hsdc._engines.costs import arpack, rates
 from hsdc._engines.costs.drivers import SINGLE
@@ -29,6 +29,7 @@ _PATIENCE = 4
 _FORECAST_BASIS = 4
 
 
+@on_one_blas_thread
 def obstacle(call: SparseCall) -> str | None:
     """Why SciPy should solve the call, or None if the engine is expected to be faster."""
     if reason := _at_a_glance(call):

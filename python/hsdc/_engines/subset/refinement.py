@@ -190,14 +190,10 @@ def orthonormalise(pencil: Scaled, x: Array, columns: Array) -> None:
     exactly, gram = pencil.mass.inverse_norm > 1e3, np.empty((len(columns),) * 2, x.dtype)
     for j in range(0, len(columns), _FEW):
         weighed = pencil.weighed(x.T[columns[j : j + _FEW]].T, exactly)
-        gram[:, j : j + _FEW] = sum(inner(x[at][:, columns], weighed[at]) for at in _bands(x))
+        gram[:, j : j + _FEW] = inner(x, weighed)[columns]
     change = np.linalg.inv(scipy.linalg.cholesky(gram))
-    for at in _bands(x):
-        x[at, columns] = combined(x[at][:, columns], change)
-
-
-def _bands(x: Array) -> list[slice]:
-    return [slice(i, i + 2048) for i in range(0, len(x), 2048)]
+    for rows in (slice(i, i + 2048) for i in range(0, len(x), 2048)):
+        x[rows, columns] = combined(x[rows][:, columns], change)
 
 
 def refined_solver(pencil: Scaled, factors: Shifted) -> Operator:
