@@ -1,6 +1,7 @@
 """Settings for all tests, the examples in the docstrings and docs among them."""
 
 import os
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 
@@ -12,6 +13,9 @@ import hypothesis  # noqa: E402
 import pytest  # noqa: E402
 
 from hsdc._base.runtime import blas_threads, usable_cpus, using_workers  # noqa: E402
+
+# A shell's background job starts with SIGINT ignored, and the tests of Ctrl-C need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
