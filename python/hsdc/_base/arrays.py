@@ -53,27 +53,39 @@ def finite_array(value: ArrayLike, name: str, *ndims: int) -> Array:
     return check_finite(as_array(value, name, *ndims), name)
 
 
-def as_sparse(a: Any, name: str) -> Any:
-    """A finite CSR copy in double precision, without duplicates or stored zeros."""
+def as_sparse(a: Any, name: str, borrow: bool = False) -> Any:
+    """A finite CSR copy in double precision, without duplicates or stored zeros.
+
+    With `borrow`, a matrix that is all that already gives a view, which cannot be written to.
+    """
     if not scipy.sparse.issparse(a):
         raise TypeError(f"{name} must be a SciPy sparse matrix or array, not {type(a).__name__}")
     if a.ndim != 2:
         raise ValueError(f"{name} must be 2-D, but its shape is {a.shape}")
     if a.format in ("csr", "csc") and a.dtype in (float, complex):
-        given = a.copy()
+        given = type(a)(tuple(map(_read_only, (a.data, a.indices, a.indptr))), shape=a.shape)
         given.check_format()
         clean = scipy.sparse.csr_array(given)
-        clean.sum_duplicates()
+        if not (borrow and clean.has_canonical_format and clean.data.all()):
+            clean = clean.copy()
+            clean.sum_duplicates()
+            clean.eliminate_zeros()
     else:
         given = scipy.sparse.coo_array(a)
         clean = scipy.sparse.csr_array((as_array(given.data, name), given.coords), shape=a.shape)
-    clean.eliminate_zeros()
+        clean.eliminate_zeros()
     if not np.isfinite(clean.data).all():
         entries = clean.tocoo()
         at = np.argmin(np.isfinite(entries.data))
         where = f"{name}[{entries.row[at]}, {entries.col[at]}]"
         raise ValueError(f"{where} is {entries.data[at]}, which is not finite")
     return clean
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def as_integer(value: Any, name: str, least: int, most: int = 2**62) -> int:

@@ -106,7 +106,7 @@ class Sparse(Matrix):
 
 def as_hermitian_sparse(a: Any, name: str) -> Any:
     """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out."""
-    clean = as_sparse(a, name)
+    clean = as_sparse(a, name, borrow=True)
     check_square(clean.shape, name)
     adjoint = clean.T.tocsr()
     np.conjugate(adjoint.data, out=adjoint.data)

@@ -37,7 +37,8 @@ template <class S>
 class Lanczos {
  public:
   /// V has room for `capacity` columns, and starts empty. Q spans `start`, less its part in
-  /// `locked`. The basis lives in `lent` if that is large enough, which saves fresh pages.
+  /// `locked`. The basis lives in `lent` if that is large enough, which saves fresh pages. It
+  /// starts with a copy of `locked`, which may be there already.
   Lanczos(KrylovOperator<S> op, ConstView<S> locked, ConstView<S> start, Index capacity,
           std::span<S> lent = {})
       : op_(std::move(op)),
@@ -58,7 +59,7 @@ class Lanczos {
       memory_ = Buffer<S>::uninitialised(entries);
       basis_ = memory_.data();
     }
-    if (locked_ > 0) rowwise::copy(columns(-locked_, locked_), locked);
+    if (locked_ > 0 && locked.data() != basis_) rowwise::copy(columns(-locked_, locked_), locked);
     rowwise::copy(w_(width_), start.leftCols(width_));
     orthonormalise(width_);
   }
@@ -102,10 +103,18 @@ class Lanczos {
   /// H on top of B.
   Matrix<S> projection() const { return h_.topLeftCorner(size_ + width_, size_) / unit_; }
 
-  /// [V, Q] c, or V c if `c` has no rows for Q.
+  /// [V, Q] c, or V c if `c` has no rows for Q. The `vectors` may overwrite the basis, at its end.
   void combine(ConstView<S> c, View<S> vectors) const {
     require(c.rows() == size_ || c.rows() == size_ + width_, "the coefficients do not fit");
-    multiply_add(vectors, 1, columns(0, c.rows()), c, 0);
+    require(vectors.rows() == op_.size && vectors.cols() == c.cols(), "the vectors do not fit");
+    parallel_runs(op_.size, rowwise::shortest_run(c.size()), [&](Index, Index first, Index end) {
+      Matrix<S> piece(std::min(end - first, rows_at_once), c.cols());
+      for (; first < end; first += rows_at_once) {
+        const Index count = std::min(rows_at_once, end - first);
+        multiply_add(piece.topRows(count), 1, columns(0, c.rows()).middleRows(first, count), c, 0);
+        vectors.middleRows(first, count) = piece.topRows(count);
+      }
+    });
   }
 
   /// V ← V c for orthonormal columns `c` that span an invariant subspace of H (Wu and Simon).
@@ -114,10 +123,8 @@ class Lanczos {
     const Index kept = c.cols();
     const Matrix<S> h = product(adjoint(c), product(h_.topLeftCorner(size_, size_), c));
     const Matrix<S> beta = product(coupling_in_unit(), c);
-    rowwise::for_pieces<S>(op_.size, size_, c.size(), [&](Index /*run*/, Index first, Index count) {
-      auto rows = columns(0, size_).middleRows(first, count);
-      rows.leftCols(kept) = product(rows, c);
-    });
+    auto vectors = columns(0, kept);
+    combine(c, vectors);
     size_ = kept;
     rowwise::copy(columns(size_, width_), q_(width_));
     h_.setZero();
@@ -134,6 +141,7 @@ class Lanczos {
   /// A pass of Gram–Schmidt that keeps this share of every squared length needs no other.
   static constexpr double enough_kept = 0.02;
   static constexpr int most_passes = 12;
+  static constexpr Index rows_at_once = 1024;
 
   /// Of [V, Q]. The locked ones come before column 0.
   Eigen::Map<Matrix<S>> columns(Index first, Index count) const {

@@ -144,7 +144,7 @@ class Analysis {
 
  private:
   /// The zeros that a front may store, to save passing so many rows from a child to it.
-  static double allowed_zeros(double passed) { return 24 + 1.5 * passed + passed * passed / 32; }
+  static double allowed_zeros(double passed) { return 64 + 1.5 * passed + passed * passed / 32; }
 
   /// Joins each node with those children whose columns are nearly its own.
   void gather_fronts(const Rows& order, const Rows& parents) {
@@ -246,6 +246,7 @@ class Analysis {
         tops.push_back(c);
       }
     }
+    for (Task& small : task.before) std::ranges::sort(small.fronts);
     for (const Index top : large) task.before.push_back(task_of({top}, below, grain));
     std::ranges::reverse(task.fronts);
     return task;

@@ -1,7 +1,8 @@
-// The stored L and D of a multifrontal factorisation, and solves with them.
+// The stored L and D of a multifrontal factorisation.
 #pragma once
 
 #include <deque>
+#include <span>
 
 #include "hsdc/sparse/analysis.hpp"
 #include "hsdc/sparse/elimination.hpp"
@@ -15,11 +16,19 @@ struct FrontFactor {
   static constexpr Index panel = 32;
 
   Index done = 0;
-  Rows rows;       ///< of the matrix
-  Rows in_parent;  ///< the positions there of the other rows
+  std::span<Row> rows;       ///< of the matrix
+  Row* in_parent = nullptr;  ///< the positions there of the other rows
   const S* panels = nullptr;
-  std::vector<double> inverse;  ///< the diagonal of D⁻¹
+  const double* inverse = nullptr;  ///< the diagonal of D⁻¹
   std::vector<Couple<S>> couples;
+
+  /// Where a solve keeps its rows, and its parent's if that is in the same task: see `stack_up`.
+  Index place = 0;
+  Index parents_place = -1;
+  Index clears = 0;  ///< the parent's rows, if this is its first child in the task
+  bool has_child_in_task = false;
+
+  Index passed() const { return length(rows) - done; }
 
   /// Where the panel that starts at column `first` lies, in a front of `size` rows.
   static Index offset(Index size, Index first) {
@@ -38,98 +47,102 @@ struct FrontFactor {
 };
 
 /// Hands out pieces of a few large arrays, to any thread.
-template <class S>
+template <class T>
 class Arena {
  public:
+  /// One task's part, so that what it takes lies in the order in which a solve reads it.
+  class Share {
+   public:
+    Share(Arena& arena, Index planned) : arena_(arena), planned_(planned) {}
+
+    T* take(Index count) {
+      if (count > left_) {
+        left_ = std::max(count, next_ == nullptr ? planned_ : planned_ / 16);
+        next_ = arena_.take(left_);
+      }
+      left_ -= count;
+      return std::exchange(next_, next_ + count);
+    }
+
+   private:
+    Arena& arena_;
+    Index planned_;
+    Index left_ = 0;
+    T* next_ = nullptr;
+  };
+
   explicit Arena(Index expected) : next_size_(expected) {}
 
-  S* take(Index count) {
+ private:
+  T* take(Index count) {
     const std::scoped_lock lock(mutex_);
     if (count > left_) {
       left_ = std::max(count, std::exchange(next_size_, std::max(next_size_ / 8, Index{4096})));
-      next_ = arrays_.emplace_back(Buffer<S>::uninitialised(left_)).data();
+      next_ = arrays_.emplace_back(Buffer<T>::uninitialised(left_)).data();
     }
     left_ -= count;
     return std::exchange(next_, next_ + count);
   }
 
- private:
   std::mutex mutex_;
-  std::deque<Buffer<S>> arrays_;
+  std::deque<Buffer<T>> arrays_;
   Index next_size_;
   Index left_ = 0;
-  S* next_ = nullptr;
+  T* next_ = nullptr;
 };
 
-/// x ← (L D Lᴴ)⁻¹ b. Each front works on a dense copy of its rows, so the tasks share nothing.
+/// The numbers that some fronts keep if no pivot is delayed.
 template <class S>
-void substitute(const Analysis& analysis, const std::vector<FrontFactor<S>>& factors, RowView<S> b,
-                RowView<S> x) {
-  using rowwise::doubles;
-  const rowwise::Kernels& loops = rowwise::kernels();
-  const std::vector<Front>& fronts = analysis.fronts();
-  const Index cols = x.cols();
-  const Index width = rowwise::parts<S> * cols;
-  constexpr Index panel = FrontFactor<S>::panel;
-  const FlushSubnormals flush(true);
+struct Planned {
+  Index indices = 0;
+  Index pivots = 0;
+  Index entries = 0;
 
-  // The rows of a small front lie all over the block, so they are asked for early.
-  constexpr Index ahead = 1;
-  const auto fetch = [&](Index f, RowView<S> block) {
-    for (Index i = 0; i < std::min(factors[f].done, panel); ++i) {
-      __builtin_prefetch(&block(factors[f].rows[i], 0));
-    }
+  void add(const Front& front) {
+    indices += front.size() + front.outer;
+    pivots += front.own;
+    entries += FrontFactor<S>::entries(front.size(), front.own);
+  }
+};
+
+/// The fronts of a factorisation, and the arrays that they point into.
+template <class S>
+struct Factors {
+  std::vector<FrontFactor<S>> fronts;
+  Arena<Row> indices;
+  Arena<double> pivots;
+  Arena<S> entries;
+
+  Factors(Index count, const Planned<S>& planned)
+      : fronts(count), indices(planned.indices), pivots(planned.pivots), entries(planned.entries) {}
+};
+
+/// Gives each front of a task the `place` of its rows in a stack, for solves. A front lies above
+/// its ancestors, which collect what their children pass. But a parent is not needed before its
+/// first child is done, so a chain of fronts takes little room.
+template <class S>
+void stack_up(const Task& task, const std::vector<Front>& fronts,
+              std::vector<FrontFactor<S>>& factors) {
+  const auto position = [&](Index f) -> Index {
+    const auto found = std::ranges::lower_bound(task.fronts, f);
+    return found != task.fronts.end() && *found == f ? found - task.fronts.begin() : -1;
   };
-
-  std::vector<Buffer<S>> passed(fronts.size());
-  const auto forward = [&](Index f) {
-    const FrontFactor<S>& l = factors[f];
-    passed[f] = Buffer<S>::uninitialised(length(l.rows) * cols);
-    RowView<S> y(passed[f].data(), length(l.rows), cols);
-    loops.move({l.done, width, doubles(b.data()), l.rows.data(), doubles(y.data()), nullptr,
-                nullptr, false});
-    std::fill(y.data() + l.done * cols, y.data() + y.size(), S{0});
-    for (Index c = fronts[f].last_child; c >= 0; c = fronts[c].sibling) {
-      const Buffer<S> child = std::move(passed[c]);
-      const Rows& places = factors[c].in_parent;
-      loops.move({length(places), width, doubles(child.data() + factors[c].done * cols), nullptr,
-                  doubles(y.data()), places.data(), nullptr, true});
-    }
-    for (Index j = 0; j < l.done; j += panel)
-      loops.forward(l.panel_at(j), doubles(&y(j, 0)), width);
-    loops.move({l.done, width, doubles(y.data()), nullptr, doubles(x.data()), l.rows.data(),
-                l.inverse.data(), false});
-    for (const auto& [at, below] : l.couples) {
-      x.row(l.rows[at]) += Eigen::numext::conj(below) * y.row(at + 1);
-      x.row(l.rows[at + 1]) += below * y.row(at);
-    }
-  };
-  upwards(analysis.tasks(), [&](const Task& task) {
-    for (Index k = 0; k < length(task.fronts); ++k) {
-      if (k + ahead < length(task.fronts)) {
-        fetch(task.fronts[k + ahead], b);
-        fetch(task.fronts[k + ahead], x);
-      }
-      forward(task.fronts[k]);
-    }
-  });
-
-  downwards(analysis.tasks(), [&](const Task& task) {
-    std::vector<S> room;
-    for (auto f = task.fronts.rbegin(); f != task.fronts.rend(); ++f) {
-      const FrontFactor<S>& l = factors[*f];
-      if (task.fronts.rend() - f > ahead) fetch(f[ahead], x);
-      if (l.done == 0) continue;
-      room.resize(std::max(length(room), length(l.rows) * cols));
-      double* const y = doubles(room.data());
-      loops.move(
-          {length(l.rows), width, doubles(x.data()), l.rows.data(), y, nullptr, nullptr, false});
-      for (Index j = (l.done - 1) / panel * panel; j >= 0; j -= panel) {
-        loops.backward(l.panel_at(j), y + j * width, width);
-      }
-      loops.move({l.done, width, y, nullptr, doubles(x.data()), l.rows.data(), nullptr, false});
-    }
-  });
+  Indices parents;
+  for (const Index f : task.fronts) {
+    if (parents.emplace_back(position(fronts[f].parent)) < 0) continue;
+    FrontFactor<S>& parent = factors[fronts[f].parent];
+    if (!std::exchange(parent.has_child_in_task, true)) factors[f].clears = length(parent.rows);
+  }
+  Indices floors(parents.size());  // below which the stack is in use
+  for (Index k = length(parents) - 1; k >= 0; --k) {
+    if (parents[k] < 0) continue;
+    FrontFactor<S>& l = factors[task.fronts[k]];
+    const FrontFactor<S>& parent = factors[task.fronts[parents[k]]];
+    const Index above = parent.place + length(parent.rows);
+    floors[k] = l.clears > 0 ? floors[parents[k]] : above;
+    l.place = floors[k] + length(l.rows) <= parent.place ? floors[k] : above;
+    l.parents_place = parent.place;
+  }
 }
 
 }  // namespace hsdc::sparse

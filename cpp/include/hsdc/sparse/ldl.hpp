@@ -2,8 +2,8 @@
 // 1983).
 #pragma once
 
-#include "hsdc/sparse/factors.hpp"
 #include "hsdc/sparse/scaling.hpp"
+#include "hsdc/sparse/substitute.hpp"
 
 namespace hsdc::sparse {
 
@@ -32,14 +32,15 @@ template <class S>
 class Multifrontal {
  public:
   Multifrontal(const Analysis& analysis, const Combination<S>& a, const RealVector& weights,
-               double threshold, std::vector<FrontFactor<S>>& factors, Arena<S>* arena)
+               double threshold, Factors<S>& factors, Keep keep)
       : fronts_(analysis.fronts()),
         layout_(analysis.layout()),
         a_(a),
         weights_(weights),
         threshold_(threshold),
-        factors_(factors),
-        arena_(arena),
+        arrays_(factors),
+        factors_(factors.fronts),
+        keep_(keep),
         passed_(fronts_.size()) {
     const FlushSubnormals flush(true);
     upwards(analysis.tasks(), [this](const Task& task) { run(task); });
@@ -50,32 +51,33 @@ class Multifrontal {
  private:
   using Dense = Eigen::Map<Matrix<S>>;
 
-  /// A task's own part of the arena, so that its panels follow each other.
   struct Room {
-    Index planned = 0;
-    Index left = 0;
-    S* next = nullptr;
+    Arena<Row>::Share indices;
+    Arena<double>::Share pivots;
+    Arena<S>::Share entries;
   };
 
   void run(const Task& task) {
-    Room room;
-    for (const Index f : task.fronts) {
-      room.planned += FrontFactor<S>::entries(fronts_[f].size(), fronts_[f].own);
-    }
+    Planned<S> planned;
+    for (const Index f : task.fronts) planned.add(fronts_[f]);
+    Room room{{arrays_.indices, planned.indices},
+              {arrays_.pivots, planned.pivots},
+              {arrays_.entries, planned.entries}};
     for (const Index f : task.fronts) {
       if (f % 64 == 0) checkpoint();
       if (is_swollen_) throw Swollen();
       factor(f, room);
     }
+    if (keep_ == Keep::factors) stack_up(task, fronts_, factors_);
   }
 
-  Index delayed_in(Index f) const { return length(factors_[f].in_parent) - fronts_[f].outer; }
+  Index delayed_in(Index f) const { return factors_[f].passed() - fronts_[f].outer; }
 
   /// The front's rows are those that its children delayed, then its own, then the outer ones.
   void factor(Index f, Room& room) {
     const Front& front = fronts_[f];
     FrontFactor<S>& kept = factors_[f];
-    const Index delayed = list_rows(f);
+    const Index delayed = list_rows(f, room);
     const Index size = length(kept.rows);
     const Index summed = delayed + front.own;
     if (delayed > front.size() + 512) {
@@ -92,36 +94,37 @@ class Multifrontal {
 
     const Elimination<S> pivots(a, summed, std::move(weights), threshold_);
     kept.done = pivots.done();
-    kept.in_parent.resize(size - kept.done);
+    kept.in_parent = room.indices.take(kept.passed());
     negative_ += pivots.inertia().negative;
     zero_ += pivots.inertia().zero + (front.parent < 0 ? size - kept.done : 0);
     follow(f, pivots.order());
-    if (arena_ != nullptr) store(a, pivots, kept, room);
+    if (keep_ == Keep::factors) store(a, pivots, kept, room);
     if (front.parent >= 0) passed_[f] = std::move(memory);
   }
 
   /// Also tells each child where its rows are. Returns the number of delayed rows.
-  Index list_rows(Index f) {
+  Index list_rows(Index f, Room& room) {
     const Front& front = fronts_[f];
     Index delayed = 0;
     for (Index c = front.last_child; c >= 0; c = fronts_[c].sibling) delayed += delayed_in(c);
-    Rows& rows = factors_[f].rows;
-    rows.reserve(delayed + front.size());
+    Row* const rows = room.indices.take(delayed + front.size());
+    Row count = 0;
     for (Index c = front.last_child; c >= 0; c = fronts_[c].sibling) {
       FrontFactor<S>& child = factors_[c];
-      auto place = child.in_parent.begin();
+      Row* place = child.in_parent;
       for (Index k = 0; k < delayed_in(c); ++k) {
-        *place++ = static_cast<Row>(rows.size());
-        rows.push_back(child.rows[child.done + k]);
+        *place++ = count;
+        rows[count++] = child.rows[child.done + k];
       }
       for (Index k = layout_.starts[c]; k < layout_.starts[c + 1]; ++k) {
         *place++ = static_cast<Row>(delayed + layout_.in_parent[k]);
       }
     }
-    for (Index k = 0; k < front.own; ++k) rows.push_back(layout_.order[front.first + k]);
+    for (Index k = 0; k < front.own; ++k) rows[count++] = layout_.order[front.first + k];
     for (Index k = layout_.starts[f]; k < layout_.starts[f + 1]; ++k) {
-      rows.push_back(layout_.order[layout_.outer[k]]);
+      rows[count++] = layout_.order[layout_.outer[k]];
     }
+    factors_[f].rows = {rows, rows + count};
     return delayed;
   }
 
@@ -151,8 +154,8 @@ class Multifrontal {
   /// Adds the child's Schur complement, and frees it.
   void add_child(Index c, Dense a) {
     const Buffer<S> memory = std::move(passed_[c]);
-    const Row* const places = factors_[c].in_parent.data();
-    const Index count = length(factors_[c].in_parent);
+    const Row* const places = factors_[c].in_parent;
+    const Index count = factors_[c].passed();
     const Index done = factors_[c].done;
     parallel_runs(count, 200'000 / (count + 1), [&](Index /*run*/, Index first, Index end) {
       for (Index j = first; j < end; ++j) {
@@ -166,33 +169,30 @@ class Multifrontal {
   /// Renumbers the summed rows as the pivots did.
   void follow(Index f, const Rows& order) {
     if (std::ranges::is_sorted(order)) return;
-    Rows& rows = factors_[f].rows;
+    const std::span<Row> rows = factors_[f].rows;
     const Rows before(rows.begin(), rows.begin() + length(order));
     for (Index k = 0; k < length(order); ++k) rows[k] = before[order[k]];
     const Rows places = places_in(order);
     for (Index c = fronts_[f].last_child; c >= 0; c = fronts_[c].sibling) {
-      for (Row& place : factors_[c].in_parent)
-        place = place < length(order) ? places[place] : place;
+      for (Row& place : std::span(factors_[c].in_parent, factors_[c].passed())) {
+        if (place < length(order)) place = places[place];
+      }
     }
   }
 
   void store(Dense a, const Elimination<S>& pivots, FrontFactor<S>& kept, Room& room) {
     constexpr Index panel = FrontFactor<S>::panel;
     const Index size = a.rows();
-    const Index count = FrontFactor<S>::entries(size, kept.done);
-    if (count > room.left) {
-      room.left = std::max(count, room.next == nullptr ? room.planned : room.planned / 16);
-      room.next = arena_->take(room.left);
-    }
-    room.left -= count;
-    S* const panels = std::exchange(room.next, room.next + count);
+    S* const panels = room.entries.take(FrontFactor<S>::entries(size, kept.done));
     for (Index j = 0; j < kept.done; j += panel) {
       const Index cols = std::min(panel, kept.done - j);
       rowwise::copy(RowView<S>(panels + FrontFactor<S>::offset(size, j), size - j, cols),
                     a.block(j, j, size - j, cols));
     }
     kept.panels = panels;
-    kept.inverse = pivots.inverse();
+    double* const inverse = room.pivots.take(kept.done);
+    std::ranges::copy(pivots.inverse(), inverse);
+    kept.inverse = inverse;
     kept.couples = pivots.inverse_couples();
   }
 
@@ -201,8 +201,9 @@ class Multifrontal {
   const Combination<S>& a_;
   const RealVector& weights_;
   double threshold_;
+  Factors<S>& arrays_;
   std::vector<FrontFactor<S>>& factors_;
-  Arena<S>* arena_;
+  Keep keep_;
   std::vector<Buffer<S>> passed_;  ///< fronts that wait for their parents
   std::atomic<Index> negative_ = 0;
   std::atomic<Index> zero_ = 0;
@@ -222,21 +223,22 @@ class Ldl {
   Ldl(const Analysis& analysis, const Combination<S>& a, Keep keep = Keep::factors)
       : analysis_(&analysis) {
     const RealVector weights = weights_of(a);
+    Planned<S> planned;
+    for (const Front& front : analysis.fronts()) planned.add(front);
     // Many tiny pivots around one row, as in a star, would all wait for it in one huge front.
     for (const double threshold : {usual_threshold, 1e-4, 1e-8, 0.0}) {
       threshold_ = threshold;
-      factors_.assign(analysis.fronts().size(), {});
-      if (keep == Keep::factors) arena_ = std::make_unique<Arena<S>>(planned_entries());
+      factors_ = std::make_unique<Factors<S>>(length(analysis.fronts()), planned);
       try {
-        inertia_ = detail::Multifrontal<S>(analysis, a, weights, threshold, factors_, arena_.get())
-                       .inertia();
+        inertia_ =
+            detail::Multifrontal<S>(analysis, a, weights, threshold, *factors_, keep).inertia();
       } catch (const detail::Swollen&) {
         inertia_ = {.zero = 1};
         continue;
       }
       break;
     }
-    if (keep == Keep::inertia) factors_ = {};
+    if (keep == Keep::inertia) factors_.reset();
   }
 
   /// The negative eigenvalues of L D Lᴴ, if it is not singular.
@@ -250,11 +252,11 @@ class Ldl {
 
   /// x ← A⁻¹ b, for blocks stored by rows. They may be the same.
   void solve(RowView<S> b, RowView<S> x) const {
-    require(arena_ != nullptr, "the factors were not kept");
+    require(factors_ != nullptr, "the factors were not kept");
     require(b.rows() == analysis_->size() && x.rows() == b.rows() && x.cols() == b.cols(),
             "the blocks have the wrong shape");
     if (is_singular()) throw NumericalError("the matrix is singular");
-    if (x.size() > 0) substitute<S>(*analysis_, factors_, b, x);
+    if (x.size() > 0) substitute<S>(*analysis_, *factors_, b, x);
   }
 
   /// A⁻¹ b
@@ -278,19 +280,10 @@ class Ldl {
     return (sizes.array() > 0).select(sizes.array().rsqrt(), 1);
   }
 
-  Index planned_entries() const {
-    Index entries = 0;
-    for (const Front& front : analysis_->fronts()) {
-      entries += FrontFactor<S>::entries(front.size(), front.own);
-    }
-    return entries;
-  }
-
   const Analysis* analysis_;
   double threshold_ = 0;
   Inertia inertia_;
-  std::unique_ptr<Arena<S>> arena_;
-  std::vector<FrontFactor<S>> factors_;
+  std::unique_ptr<Factors<S>> factors_;
 };
 
 }  // namespace hsdc::sparse

@@ -1,7 +1,6 @@
 """The time and memory of the secular engine, if nothing deflates.
 
-A `leaf` of 0 stands for the default size. `full` is the bandwidth of a band that is cut in halves,
-and None for a mesh.
+A `leaf` of 0 stands for the default size.
 """
 
 from __future__ import annotations
@@ -26,13 +25,17 @@ _PROBES = 250
 _STAGE_ROWS = 10
 
 
-def before_tree(pencil: Problem, request: Request, full: int | None, leaf: int) -> Cost:
-    """A bound from the band itself if it is full, and otherwise from one with as many entries."""
+def of_band(pencil: Problem, request: Request, width: int, leaf: int) -> Cost:
+    """For a band that is cut in halves."""
     a, b, _ = pencil.stored_form
-    n = a.shape[0]
-    width = max(a.nonzeros // max(2 * n, 1), 1) if full is None else full
-    bound = of_tree(_band_work(n, width, (2 if b is None else 4) * width, leaf), pencil, request)
-    return Cost(bound.seconds + tree_seconds(n), 0) if full is None else bound
+    work = _band_work(a.shape[0], width, (2 if b is None else 4) * width, leaf)
+    return of_tree(work, pencil, request)
+
+
+def before_tree(pencil: Problem, request: Request, width: float, leaf: int) -> Cost:
+    """A bound for a mesh, which is no easier than a band of this width."""
+    seconds = of_band(pencil, request, max(int(width), 1), leaf).seconds
+    return Cost(seconds + tree_seconds(pencil.matrix.shape[0]), 0)
 
 
 def tree_seconds(n: int) -> float:

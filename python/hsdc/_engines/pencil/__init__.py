@@ -16,6 +16,7 @@ from hsdc._core import NumericalError, even_spread
 from hsdc._engines.outcome import Cost, Spectrum
 from hsdc._engines.pencil.hierarchical import HierarchicalPencil
 from hsdc._engines.pencil.implicit import ImplicitPencil
+from hsdc._engines.pencil.orders import Orders
 from hsdc._engines.pencil.scaled import Scaled
 from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.reduction import StoredForm, Way, standard_form, stored_form
@@ -66,10 +67,19 @@ class Pencil:
     @cached_property
     def dissection(self) -> Array:
         """An order of the rows of `stored_form` in which each separator follows its parts."""
+        return self._orders.dissection()
+
+    @property
+    def fill(self) -> float:
+        """The entries in a row of a sparse factor of `stored_form`, on average."""
+        return self._orders.analysis(0).work.entries / self.a.shape[0]
+
+    @cached_property
+    def _orders(self) -> Orders:
         is_given = self.pair is None or self.pair.type == 1
         scaled = self.scaled if is_given else StoredPencil(*self.stored_form[:2])
         assert isinstance(scaled, StoredPencil)
-        return scaled.orders.dissection()
+        return scaled.orders
 
     @cached_property
     def stored_form(self) -> StoredForm:

@@ -15,6 +15,9 @@ from hsdc._base.runtime import require_memory, team
 if TYPE_CHECKING:
     from hsdc._core import _Operator
 
+#: About so many vectors are in the blocks on which a step of Lanczos works.
+_BLOCKS = 16
+
 
 @dataclass(frozen=True)
 class Operator:
@@ -48,7 +51,7 @@ class Lanczos:
     """Op V = V H + Q B for Op = `operator` · `mass`, as ``dense/lanczos.hpp`` describes.
 
     `rank` and `massless` are the rank of the mass and its rows of zeros. With `smooth`, the start
-    is first passed through Op. The `room` of a finished run may be given to the next.
+    is first passed through Op. Runs in turn may share a `room`, which may start with `locked`.
     """
 
     def __init__(
@@ -66,12 +69,10 @@ class Lanczos:
     ) -> None:
         self._n, self._dtype = len(start), operator.dtype
         locked = start[:, :0] if locked is None else locked
-        columns = min(capacity, self._n) + locked.shape[1] + start.shape[1]
-        if room is None or len(room) < self._n * columns:
-            needed = self._n * (columns + 4 * start.shape[1]) * self._dtype.itemsize
-            require_memory(needed, f"A basis of {columns} vectors")
-            room = np.empty((self._n * columns, 1), self._dtype)
-        self.room = room
+        self._own_room = None
+        if room is None:
+            columns = min(capacity, self._n) + locked.shape[1] + start.shape[1]
+            room = self._own_room = basis_room(self._n, columns, self._dtype)
         weighing = mass.core if mass else None, self._n if rank is None else rank, list(massless)
         with team() as run:
             self.core = operator.core.lanczos(*weighing, locked, start, capacity, smooth, room, run)
@@ -94,13 +95,34 @@ class Lanczos:
                 self.core.combine(coefficients.copy("F"), vectors, run)
         return vectors
 
-    def images(self, ritz: Ritz, chosen: Array) -> Array:
-        """Op times the chosen Ritz vectors, made orthonormal. It takes no further product."""
+    def finish(self, ritz: Ritz, chosen: Array) -> Array:
+        """Op times the chosen Ritz vectors, made orthonormal. It takes no further product.
+
+        That ends the run. The vectors overwrite a basis that has its own room, and keep that room.
+        """
         own = ritz.coefficients[:, chosen]
         beyond = self.core.projection()[self.core.size :] @ own / ritz.values[chosen]
         stacked = np.vstack([own, beyond])
-        is_skewed = np.abs(beyond).max(initial=0) > 1e-8
-        return self.vectors(np.linalg.qr(stacked)[0] if is_skewed else stacked)
+        if np.abs(beyond).max(initial=0) > 1e-8:
+            stacked = np.linalg.qr(stacked)[0]
+        room, count = self._own_room, stacked.shape[1]
+        if room is None or not count:
+            return self.vectors(stacked)
+        with team() as run:
+            self.core.combine(stacked.copy("F"), columns_of(room, self._n, count), run)
+        del self.core
+        room.resize((self._n * count, 1), refcheck=False)
+        return columns_of(room, self._n, count)
+
+
+def basis_room(n: int, columns: int, dtype: np.dtype[Any]) -> Array:
+    """Its pages count only once they are used."""
+    require_memory(n * (columns + _BLOCKS) * dtype.itemsize, f"A basis of {columns} vectors")
+    return np.empty((n * columns, 1), dtype)
+
+
+def columns_of(room: Array, n: int, count: int) -> Array:
+    return room[: n * count].reshape(count, n).T
 
 
 def random_block(rng: np.random.Generator, n: int, columns: int, dtype: np.dtype[Any]) -> Array:

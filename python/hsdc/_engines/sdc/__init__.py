@@ -23,15 +23,21 @@ def smallest_tol(options: SDCOptions | None) -> float:
 
 def accepts(pencil: Pencil, request: Request) -> bool:
     """Nothing says that a wide dense array compresses, so only a caller's word sends it here."""
-    return not request.is_auto or all(
-        part.bandwidth is not None or part.rank is not None for part in pencil.parts
-    )
+    if not request.is_auto or pencil.matrix.is_sparse:
+        return True
+    return all(part.bandwidth is not None or part.rank is not None for part in pencil.parts)
 
 
 def cost(pencil: Pencil, request: Request) -> Cost:
     """It is less accurate than the others, so it competes only at a tolerance from the caller."""
-    estimate = pencil.cost_by_parts(cost_of, request)
-    return replace(estimate, is_normwise=True, is_last_resort=not request.tol_given)
+
+    def estimate() -> Cost:
+        cost = pencil.cost_by_parts(cost_of, request)
+        return replace(cost, is_normwise=True, is_last_resort=not request.tol_given)
+
+    if request.tol_given or not request.is_auto:
+        return estimate()
+    return Cost(0, 0, is_normwise=True, is_last_resort=True, refine=estimate)
 
 
 def cost_of(a: Matrix, request: Request) -> Cost:

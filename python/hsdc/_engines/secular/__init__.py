@@ -61,8 +61,16 @@ def cost(pencil: Pencil, request: Request) -> Cost:
     def from_tree() -> Cost:
         return model.of_tree(dissect(pencil, request).work, pencil, request)
 
-    bound = model.before_tree(pencil, request, full_bandwidth(*pencil.stored_form[:2]), leaf)
-    return replace(bound, refine=from_tree)
+    def from_fill() -> Cost:
+        return replace(model.before_tree(pencil, request, pencil.fill / 2, leaf), refine=from_tree)
+
+    a, b, _ = pencil.stored_form
+    if (full := full_bandwidth(a, b)) is not None:
+        return replace(model.of_band(pencil, request, full, leaf), refine=from_tree)
+    # The subset engine analyses a factorisation anyway, which may show that no tree can win.
+    has_rival = request.is_auto and not request.subset.is_all(a.shape[0])
+    bound = model.before_tree(pencil, request, a.nonzeros / max(2 * a.shape[0], 1), leaf)
+    return replace(bound, refine=from_fill if has_rival else from_tree)
 
 
 def forming_seconds(pencil: Pencil, request: Request, columns: int) -> float:

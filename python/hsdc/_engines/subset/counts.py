@@ -80,6 +80,7 @@ class Counts:
         """Whether a cheaper count is as `expected`. No known eigenvalue is within `margin`."""
         if not self._pencil.can_count(point, margin):
             return False
+        self.latest = None  # Its memory is needed.
         with self._record.factoring(point, False) as step:
             count = self._pencil.count(point)
             step["first"], step["retries"] = count or 0, count is None

@@ -30,6 +30,8 @@ _ON_THE_END = 2e-14
 
 #: Vectors from different shifts are made orthogonal if they overlap by more than this.
 _OVERLAP = 2e-12
+#: A vector errs towards those of nearby eigenvalues, so this many of them are tried first.
+_NEIGHBOURS = 256
 
 
 @on_one_blas_thread
@@ -206,16 +208,8 @@ class Driver:
         """The vectors, and their largest residual or loss of orthogonality, as measured."""
         scaled, tol = self._scaled, self.request.tol
         vectors = pairs.vectors(scaled, release=True)
-        losses, residuals = refinement.overlaps(scaled, vectors), pairs.residuals.copy()
-        limit, order = min(tol / 2, _OVERLAP), np.argsort(np.abs(pairs.values), kind="stable")
-        for bar in (limit / 2, -1):  # Those that overlap most; and if that is not enough, all.
-            if losses.max(initial=0) > limit:
-                chosen = order[losses[order] > bar]
-                refinement.orthonormalise(scaled, vectors, chosen)
-                losses = refinement.overlaps(scaled, vectors)
-                for part in np.array_split(chosen, -(-len(chosen) // 16)):
-                    residuals[part] = Pairs.of(scaled, vectors.T[part].T).residuals
-        loss, residual = losses.max(initial=0), residuals.max(initial=0)
+        loss, residuals = self._orthogonalise(vectors, pairs)
+        residual = residuals.max(initial=0)
         if not residual <= tol:
             raise NumericalError(f"the residuals reach {residual:.1e}, which misses tol")
         if not self._is_standard and np.isfinite(growth := scaled.mass.inverse_norm):
@@ -223,3 +217,18 @@ class Driver:
             plain = pairs.norms.max(initial=0) / np.abs(pairs.values).max(initial=scaled.norm)
             residual = min(max(residual, plain) * (2 * growth) ** 0.5, tol)
         return vectors, float(max(loss, residual, ROUNDING_LEVEL))
+
+    def _orthogonalise(self, vectors: Array, pairs: Pairs) -> tuple[float, Array]:
+        """In place, as far as need be. Returns the loss of orthogonality, and the residuals."""
+        scaled, limit = self._scaled, min(self.request.tol / 2, _OVERLAP)
+        losses, residuals = refinement.overlaps(scaled, vectors), pairs.residuals
+        order = np.argsort(np.abs(pairs.values), kind="stable")
+        for reach in (_NEIGHBOURS, len(order)):
+            if losses.max(initial=0) <= limit:
+                break
+            refinement.orthonormalise(scaled, vectors, order, reach)
+            losses, residuals = (
+                refinement.overlaps(scaled, vectors),
+                Pairs.of(scaled, vectors).residuals,
+            )
+        return float(losses.max(initial=0)), residuals

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
+from hsdc._engines.pencil.operator import columns_of
 from hsdc._engines.pencil.scaled import Scaled
 
 #: An eigenvalue below this share of its scale cannot be told from zero.
@@ -73,9 +74,11 @@ class Pairs:
         """Where lower ≤ λ < upper, if the values ascend."""
         return slice(*np.searchsorted(self.values, [lower, upper]).tolist())
 
-    def vectors(self, pencil: Scaled, release: bool = False) -> Array:
+    def vectors(self, pencil: Scaled, release: bool = False, room: Array | None = None) -> Array:
         """A copy, as one block. With `release`, the originals are freed on the way."""
-        block = np.empty((pencil.n, len(self)), pencil.dtype, order="F")
+        if room is None:
+            room = np.empty((pencil.n * len(self), 1), pencil.dtype)
+        block = columns_of(room, pencil.n, len(self))
         for j in range(len(self)):
             block[:, j] = self.columns[j]
             if release:

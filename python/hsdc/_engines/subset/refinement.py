@@ -185,15 +185,17 @@ def overlaps(pencil: Scaled, x: Array) -> Array:
     return np.asarray(3 / _PROBES**0.5 * np.linalg.norm(errors, axis=1))
 
 
-def orthonormalise(pencil: Scaled, x: Array, columns: Array) -> None:
-    """These nearly orthonormal columns, in place. Each yields only to those listed before it."""
-    exactly, gram = pencil.mass.inverse_norm > 1e3, np.empty((len(columns),) * 2, x.dtype)
+def orthonormalise(pencil: Scaled, x: Array, columns: Array, reach: int) -> None:
+    """These nearly orthonormal columns, in place. Each yields to `reach` of those listed before."""
     for j in range(0, len(columns), _FEW):
-        weighed = pencil.weighed(x.T[columns[j : j + _FEW]].T, exactly)
-        gram[:, j : j + _FEW] = inner(x, weighed)[columns]
-    change = np.linalg.inv(scipy.linalg.cholesky(gram))
-    for rows in (slice(i, i + 2048) for i in range(0, len(x), 2048)):
-        x[rows, columns] = combined(x[rows][:, columns], change)
+        own, both = columns[j : j + _FEW], columns[max(j - reach, 0) : j + _FEW]
+        near, places = x[:, both.min() : both.max() + 1], both - both.min()
+        weighed = pencil.weighed(x.T[own].T, pencil.mass.inverse_norm > 1e3)
+        earlier, gram = np.vsplit(inner(near, weighed)[places], [len(both) - len(own)])
+        inverse = np.linalg.inv(scipy.linalg.cholesky(gram - inner(earlier, earlier)))
+        change = np.zeros((near.shape[1], len(own)), x.dtype)
+        change[places] = np.vstack([-earlier @ inverse, inverse])
+        x[:, own] = combined(near, change)
 
 
 def refined_solver(pencil: Scaled, factors: Shifted) -> Operator:

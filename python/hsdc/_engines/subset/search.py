@@ -15,7 +15,7 @@ from numpy.linalg import LinAlgError
 from hsdc._base.arrays import EPS, Array
 from hsdc._core import NumericalError
 from hsdc._engines.costs.factors import block_width
-from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, random_block
+from hsdc._engines.pencil.operator import Lanczos, Operator, Ritz, basis_room, random_block
 from hsdc._engines.pencil.scaled import Scaled, Shifted
 from hsdc._engines.subset import refinement
 from hsdc._engines.subset.pairs import Pairs
@@ -51,8 +51,8 @@ class Goal(NamedTuple):
     nearest: int = 0
     #: Whether the eigenvalues there are too close for each to have digits of its own.
     is_cluster: bool = False
-    #: Whether more runs will follow, for which the memory of this one is worth keeping.
-    is_one_of_many: bool = False
+    #: The most pairs that a later run will seek, for which this one's memory is worth keeping.
+    later: int = 0
 
     @property
     def total(self) -> int:
@@ -102,7 +102,9 @@ class Search:
 
     def run(self, factors: Shifted, goal: Goal, locked: Pairs, copies: int) -> Outcome:
         """Seeks pairs that are orthogonal to `locked`. Eigenvalues have had so many `copies`."""
-        known, width = locked.vectors(self._pencil), self._width(goal, copies)
+        width = self._width(goal, copies)
+        self._make_room(_capacity(goal, width) + width + len(locked), goal.later)
+        known = locked.vectors(self._pencil, room=self.room)
         try:
             outcome = self._attempt(factors, factors.solve, goal, known, width)
         except NumericalError:  # What is left lies so far away that the locked pairs drown it.
@@ -115,6 +117,15 @@ class Search:
         are_new = ~refinement.are_repeated(self._pencil, outcome.pairs, locked)
         is_fruitful = outcome.is_fruitful and bool(are_new.any())
         return replace(outcome, pairs=outcome.pairs[are_new], is_fruitful=is_fruitful)
+
+    def _make_room(self, columns: int, later: int) -> None:
+        """Runs in turn share their room, since fresh pages take as long as a pass over them."""
+        n = self._pencil.n
+        if self.room is not None and len(self.room) < n * min(columns, 2 * n):
+            self.room = None
+        if self.room is None and later:
+            ahead = _capacity(Goal(0, later), block_width(later)) + later
+            self.room = basis_room(n, min(max(columns, ahead), 2 * n), self._pencil.dtype)
 
     def _width(self, goal: Goal, copies: int) -> int:
         if goal.is_cluster:
@@ -130,7 +141,7 @@ class Search:
             lanczos = Lanczos(
                 solve,
                 random_block(self._rng, pencil.n, width, pencil.dtype),
-                capacity=4 * goal.total + (4 if goal.is_cluster else _PATIENCE) * width + 40,
+                capacity=_capacity(goal, width),
                 locked=known,
                 mass=pencil.weight(),
                 rank=pencil.extent.finite,
@@ -139,9 +150,8 @@ class Search:
                 room=self.room,
             )
             ritz, verdict = self._converge(lanczos, shift, goal)
-            x = lanczos.images(ritz, verdict.have_converged)
             self._record.note_run(lanczos.core.size, width, known.shape[1])
-            self.room = lanczos.room if goal.is_one_of_many else None
+            x = lanczos.finish(ritz, verdict.have_converged)
             del lanczos
 
         values, ahead = verdict.values, ~verdict.have_converged
@@ -226,6 +236,10 @@ class Search:
         is_misplaced = is_open and _is_misplaced(theta, relative, wanted, width)
         noise = noise if at_noise else np.inf
         return _Verdict(values, are_inside, have_converged, is_done, noise, is_misplaced)
+
+
+def _capacity(goal: Goal, width: int) -> int:
+    return 4 * goal.total + (4 if goal.is_cluster else _PATIENCE) * width + 40
 
 
 def _is_misplaced(theta: Array, relative: Array, wanted: Array, width: int) -> bool:

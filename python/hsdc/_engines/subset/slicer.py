@@ -86,7 +86,8 @@ class Slicer:
             raise _disagreement()
         is_telling = is_inside | (is_locked & ~found.are_zero(self.pencil))  # A null space is not.
         copies = int(self._copies(found[is_telling]).max(initial=0))
-        goal = goal._replace(is_one_of_many=len(found) + goal.total < self._end - self._first)
+        left = self._end - self._first - len(found) - goal.total
+        goal = goal._replace(later=min(max(left, 0), self.batch))
         self.outcome = self._search.run(factors, goal, found[is_locked], copies)
         new = self.outcome.pairs
         self.found += new
@@ -156,6 +157,7 @@ class Slicer:
         if not span.lower < point < span.upper or (span, side) in self._closed:
             return False
         self._closed.add((span, side))
+        self._search.room = None
         beyond = int(np.count_nonzero(side * inside.values < side * point))
         expected = span.start + beyond if side > 0 else span.stop - beyond
         margin = float(np.abs(known - point).min())
