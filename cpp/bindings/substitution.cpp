@@ -13,10 +13,13 @@ template <class S>
 void bind_substitution_of(py::module_& module) {
   using Factors = secular::Factors<S>;
   using Substitution = secular::Substitution<S>;
-  module.def("write_secular_rows",
-             threaded(+[](const Factors& q, const Array<Index>& rows, View<S> zeros) {
+  using RowRun = secular::RowRun<S>;
+  py::class_<RowRun>(module, class_name<S>("RowRun").c_str())
+      .def("write",
+           threaded(+[](const RowRun& self, Index first, View<S> out) { self.write(first, out); }));
+  module.def("secular_rows", threaded(+[](const Factors& q, const Array<Index>& rows) {
                const FlushSubnormals flush(true);
-               secular::write_rows(q, indices(rows), zeros);
+               return std::make_unique<RowRun>(q, indices(rows));
              }));
   py::class_<Substitution>(module, class_name<S>("Substitution").c_str())
       .def_static("work", threaded(+[](const Factors& q) { return secular::Stages<S>(q).work; }))

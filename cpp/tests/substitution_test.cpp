@@ -23,9 +23,9 @@ const Test substituted("substitution gives the columns and the rows of the facto
     Dense entries(n - 3, 3);
     found.write_rows(rows, index_range(0, n - 3), entries);
     check_close(entries.transpose(), take_rows(exact, rows).rightCols(n - 3), 1e-12);
-    Dense by_factors = Dense::Zero(n, 3);
-    secular::write_rows(solution.vectors, rows, by_factors);
-    check_close(by_factors.transpose(), take_rows(exact, rows), 1e-14);
+    Dense by_factors = Dense::Ones(n, 2);
+    secular::RowRun<S>(solution.vectors, rows).write(1, by_factors);
+    check_close(by_factors.transpose(), take_rows(exact, rows).bottomRows(2), 1e-14);
   }
 });
 
@@ -46,7 +46,7 @@ const Test estimated("the check of a substitution estimates each column's error"
   check_throws<std::invalid_argument>([&] { secular::Substitution<S>(q, {0}, 2); });
 });
 
-const Test panel_loops("every set of panel loops divides and unpacks", [] {
+const Test panel_loops("every set of panel loops divides, weighs and unpacks", [] {
   constexpr Index width = secular::panel_columns;
   constexpr Index n = 71;
   const Matrix<double> panel = Random(1).matrix<double>(width, n);
@@ -57,9 +57,24 @@ const Test panel_loops("every set of panel loops divides and unpacks", [] {
   for (const secular::PanelKernels& kernels : secular::available_panel_kernels()) {
     Matrix<double> c = panel;
     Matrix<double> sums = Matrix<double>::Zero(width, n);
-    kernels.divide(c.data(), width, values.data(), {poles.data(), n}, sums.data());
+    kernels.divide({c.data(), width, values.data(), {poles.data(), n}, sums.data()});
     check(c == panel.cwiseQuotient(values.replicate(1, n) - poles.transpose().replicate(width, 1)));
     check(sums == -c);
+    const Matrix<double> couplings = Random(2).matrix<double>(3, n);
+    kernels.divide({c.data(),
+                    width,
+                    values.data(),
+                    {poles.data(), n},
+                    nullptr,
+                    3,
+                    panel.data(),
+                    couplings.data()});
+    c.array() *= (values.replicate(1, n) - poles.transpose().replicate(width, 1)).array();
+    check_below((c - panel.leftCols(3) * couplings).norm(), 1e-12);
+    kernels.weigh(&panel(0, 0), 2, 0, values.data(), false, c.data());
+    kernels.weigh(&panel(0, 1), 1, 3, values.data(), true, c.data());
+    const RealVector weights = 1 - 3 * values.array();
+    check_below((c.col(0) - 2 * panel.col(0) - panel.col(1).cwiseProduct(weights)).norm(), 1e-13);
     Matrix<double> out = Matrix<double>::Zero(n, width);
     std::array<double*, width> columns{};
     for (Index i = 1; i < width; ++i) columns[i] = &out(0, i);

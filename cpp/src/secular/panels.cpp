@@ -13,21 +13,45 @@ struct PanelLoops {
   using V = Set::V;
   static constexpr Size width = sizeof(V) / sizeof(double);
 
-  static void divide(double* c, Size height, const double* values, std::span<const double> poles,
-                     double* sums) {
-    for (const double pole : poles) {
-#pragma GCC unroll 2
-      for (Size i = 0; i < height; i += width) {
-        V value;
-        V entry;
-        load(value, values + i);
-        load(entry, c + i);
-        entry /= value - pole;
-        store(entry, c + i);
-        if (sums != nullptr) add_to(V{} - entry, sums + i);
+  static void divide(const Quotients job) {
+    constexpr Size vectors = 6;
+    static_assert(panel_columns % (vectors * width) == 0);
+    for (Size j = 0; j < std::ssize(job.poles); ++j) {
+      for (Size first = 0; first < job.height; first += vectors * width) {
+        const Size at = j * job.height + first;
+        std::array<V, vectors> entries{};
+        for (Size link = 0; link < job.links; ++link) {
+          const double* const from = job.boundary + link * job.height + first;
+#pragma GCC unroll 6
+          for (Size v = 0; v < vectors; ++v) {
+            V term;
+            load(term, from + v * width);
+            entries[v] += term * job.couplings[j * job.links + link];
+          }
+        }
+#pragma GCC unroll 6
+        for (Size v = 0; v < vectors; ++v) {
+          V value;
+          load(value, job.values + first + v * width);
+          if (job.links == 0) load(entries[v], job.c + at + v * width);
+          entries[v] /= value - job.poles[j];
+          store(entries[v], job.c + at + v * width);
+          if (job.sums != nullptr) add_to(V{} - entries[v], job.sums + at + v * width);
+        }
       }
-      c += height;
-      if (sums != nullptr) sums += height;
+    }
+  }
+
+  static void weigh(const double* from, double k, double m, const double* values, bool add,
+                    double* to) {
+#pragma GCC unroll 6
+    for (Size i = 0; i < panel_columns; i += width) {
+      V value;
+      V entry;
+      load(value, values + i);
+      load(entry, from + i);
+      entry *= k - m * value;
+      add ? add_to(entry, to + i) : store(entry, to + i);
     }
   }
 
@@ -69,7 +93,8 @@ struct PanelLoops {
   }
 
   static PanelKernels kernels() {
-    return {&Set::template run<&divide>, &Set::template run<&unpack>};
+    return {&Set::template run<&divide, const Quotients&>, &Set::template run<&weigh>,
+            &Set::template run<&unpack>};
   }
 };
 

@@ -226,9 +226,14 @@ class Eigenvectors(Operator):
         runs = slices(len(cols), max(most // width, 1) * width)
         blocks = self._row_runs(runs) if self._transposed else self._column_runs(runs)
         for run in runs:
-            block = next(blocks, None)
-            for piece in slices(run.stop - run.start, width):
-                yield self._block(rows, cols[run][piece]) if block is None else block[:, piece]
+            block, pieces = next(blocks, None), slices(run.stop - run.start, width)
+            if block is not None:
+                yield from (block[:, piece] for piece in pieces)
+            elif self._has_plain_rows and len(pieces) > 1:
+                self._require_run(run)
+                yield from self._plain_rows(cols[run], width)
+            else:
+                yield from (self._block(rows, cols[run][piece]) for piece in pieces)
 
     def _require_run(self, run: slice) -> None:
         shape = self.shape[0], run.stop - run.start
@@ -270,6 +275,17 @@ class Eigenvectors(Operator):
         y = self._conj_if(self._conjugated, y) * (1 if t.scale is None else t.scale[:, None])
         return y.T if self._transposed else y
 
+    @property
+    def _has_plain_rows(self) -> bool:
+        """Whether its columns are rows of the secular engine's factors."""
+        is_secular = isinstance(self._factors, Tree) and self._factors.kind[0] == "secular"
+        return self._transposed and is_secular and self._coordinates.nbytes == 0
+
+    def _plain_rows(self, rows: Array, width: int) -> Iterator[Array]:
+        assert isinstance(self._factors, Tree)
+        for y in self._factors.rows(rows, width, self._threads):
+            yield self._conj_if(self._conjugated, _compact(y[self._chosen]))
+
     def _columns_at(self, cols: Array) -> Array:
         factors, t = self._factors, self._coordinates
         if not self._transposed:
@@ -282,9 +298,8 @@ class Eigenvectors(Operator):
         if isinstance(factors, DenseFactors) and t.nbytes == 0:
             rows = factors.vectors[np.ix_(cols, self._columns - factors.first)]
             return self._conj_if(self._conjugated, rows.T)
-        if isinstance(factors, Tree) and factors.kind[0] == "secular" and t.nbytes == 0:
-            y = factors.rows(cols, self._threads)
-            return self._conj_if(self._conjugated, _compact(y[self._chosen]))
+        if self._has_plain_rows:
+            return next(self._plain_rows(cols, len(cols)))
         units = unit_vectors(self.shape[1], cols, factors.dtype)
         y = self._apply_factors(self._mapped(units, True) if t.nbytes else units, True)
         return self._conj_if(not self._conjugated, _compact(y[self._chosen]))

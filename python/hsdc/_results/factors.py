@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -70,12 +71,15 @@ class Tree:
         with team() as run:
             return self.substitution_type.work(self.core, run)
 
-    def rows(self, rows: Array, workers: int) -> Array:
-        """The transpose of these rows of the secular engine's Y."""
-        y = np.zeros((self.size, len(rows)), self.dtype, order="F")
+    def rows(self, rows: Array, width: int, workers: int) -> Iterator[Array]:
+        """The transpose of these rows of the secular engine's Y, in blocks of `width`."""
         with team(workers) as run:
-            _core.write_secular_rows(self.core, rows, y, run)
-        return y
+            found = _core.secular_rows(self.core, rows, run)
+        for first in range(0, len(rows), width):
+            y = np.empty((self.size, min(width, len(rows) - first)), self.dtype, order="F")
+            with team(workers) as run:
+                found.write(first, y, run)
+            yield y
 
     def formed(self, workers: int) -> Array | None:
         """The whole of Y, if there is a quicker way to it than products."""

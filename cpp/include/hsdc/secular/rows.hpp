@@ -1,6 +1,8 @@
-// Rows of Q from the factors. A row meets only the updates on its path up the tree, and only the
-// columns that those have not deflated. Where eigenvectors are localised, these are few.
+// Rows of Q from the factors. A row meets only the updates on its path up the tree, and only those
+// that have not deflated all its entries. Where eigenvectors are localised, these are few.
 #pragma once
+
+#include <optional>
 
 #include "hsdc/secular/eigenvectors.hpp"
 
@@ -14,8 +16,10 @@ class RowPanel {
   /// `places` are the rows in the tree, and ascend.
   RowPanel(const MergeTree<S>& tree, Indices places, Workspace& workspace)
       : places_(std::move(places)), map_(tree.size, -1) {
-    for_path(tree, 0,
-             [&](const MergeTree<S>& node, Index first, Index, Index) { reach(node, first); });
+    for_path(tree, 0, [&](const MergeTree<S>& node, Index first, Index low, Index high) {
+      reach(node, first, std::span(places_).subspan(low, high - low));
+    });
+    auto is_met = are_met_.begin();
     x_.setZero(length(places_), reached_);
     const Rows<S> all{x_.data(), x_.rows(), x_.rows(), map_.data()};
     for_path(tree, 0, [&](const MergeTree<S>& node, Index first, Index low, Index high) {
@@ -30,7 +34,7 @@ class RowPanel {
       }
       for (const Update<S>& update : node.updates) {
         checkpoint();
-        update.apply(x, workspace);
+        if (*is_met++) update.apply(x, workspace);
       }
     });
   }
@@ -50,65 +54,114 @@ class RowPanel {
     body(node, first, low, high);
   }
 
-  void reach(const MergeTree<S>& node, Index first) {
+  /// Whether `test(column)` holds for a column that the update changes. It stops at the first.
+  template <class Test>
+  static bool any_column(const Update<S>& update, const Test& test) {
+    const auto either = [&](const PlaneRotation& g) { return test(g.i) || test(g.j); };
+    return (update.tip >= 0 && test(update.tip)) ||
+           std::ranges::any_of(update.cauchy.positions, test) ||
+           std::ranges::any_of(update.coupling.positions, test) ||
+           std::ranges::any_of(update.phases.positions, test) ||
+           std::ranges::any_of(update.rotations, either);
+  }
+
+  /// Makes room for the columns in which these `rows` of the node are not zero.
+  void reach(const MergeTree<S>& node, Index first, std::span<const Index> rows) {
+    const auto is_reached = [&](Index j) { return map_[first + j] >= 0; };
     const auto add = [&](Index j) {
-      if (map_[first + j] < 0) map_[first + j] = reached_++;
+      if (!is_reached(j)) map_[first + j] = reached_++;
+      return reached_ == length(map_);
     };
-    for (Index j = node.inner_size(); j < node.size; ++j) add(j);
+    for (Index j = 0; j < node.size && node.is_dense(); ++j) add(j);
+    for (const Index row : rows) {
+      if (row - first >= node.inner_size()) add(row - first);
+    }
     for (const Update<S>& update : node.updates) {
-      if (update.tip >= 0) add(update.tip);
-      for (const auto* list :
-           {&update.coupling.positions, &update.phases.positions, &update.cauchy.positions}) {
-        if (reached_ < length(map_)) std::ranges::for_each(*list, add);
-      }
-      for (const PlaneRotation& g : update.rotations) {
-        add(g.i);
-        add(g.j);
-      }
+      are_met_.push_back(any_column(update, is_reached));
+      if (are_met_.back()) any_column(update, add);
     }
   }
 
   Indices places_;
   std::vector<Position> map_;  ///< from the tree's columns to those of `x_`
   Position reached_ = 0;
+  std::vector<bool> are_met_;  ///< for each update on the paths
   Matrix<S> x_;
 };
 
 }  // namespace detail
 
-/// Writes row rows[i] of Q into column i of `zeros`.
+/// Some rows of Q, which share the work on their paths.
 template <class S>
-void write_rows(const Factors<S>& q, const Indices& rows, View<S> zeros) {
-  const Index n = q.size();
-  require(zeros.rows() == n && zeros.cols() == length(rows), "the array has the wrong shape");
-  for (const Index row : rows) require(row >= 0 && row < n, "a row is out of range");
-  Indices sorted = index_range(0, length(rows));
-  std::ranges::stable_sort(sorted, {}, [&](Index i) { return q.row_places[rows[i]]; });
-  Workspace workspace(*q.kernels);
-  const Index height = panel_height<S>(n);
-  const auto write_panel = [&](Index p) {
-    const auto chosen =
-        std::span(sorted).subspan(p * height, std::min(height, length(rows) - p * height));
-    Indices places;
-    for (const Index i : chosen) places.push_back(q.row_places[rows[i]]);
-    const detail::RowPanel<S> panel(q.tree, std::move(places), workspace);
-    std::vector<std::pair<Index, const S*>> found;
-    for (Index j = 0; j < n; ++j) {
-      if (const S* column = panel.column(q.column_places[j])) found.emplace_back(j, column);
-    }
-    constexpr Index tile = 32;
-    for (Index first = 0; first < length(found); first += tile) {
-      const auto columns = std::span(found).subspan(first, std::min(tile, length(found) - first));
-      for (Index k = 0; k < length(chosen); ++k) {
-        const double scale = q.row_scales.size() > 0 ? q.row_scales(rows[chosen[k]]) : 1;
-        S* const to = &zeros(0, chosen[k]);
-        for (const auto& [j, column] : columns) to[j] = column[k] * scale;
+class RowRun {
+ public:
+  RowRun(const Factors<S>& q, const Indices& rows)
+      : length_(q.size()), scales_(rows.size(), 1), places_(rows.size()) {
+    const Index n = q.size();
+    for (const Index row : rows) require(row >= 0 && row < n, "a row is out of range");
+    for (Index i = 0; i < length(rows) && q.row_scales.size() > 0; ++i)
+      scales_[i] = q.row_scales(rows[i]);
+    Indices sorted = index_range(0, length(rows));
+    std::ranges::stable_sort(sorted, {}, [&](Index i) { return q.row_places[rows[i]]; });
+    for (Index k = 0; k < length(rows); ++k) places_[sorted[k]] = k;
+    Workspace workspace(*q.kernels);
+    panels_.resize((length(rows) + height_ - 1) / height_);
+    parallel_for(0, length(panels_), [&](Index p) {
+      Indices places;
+      for (Index k = p * height_; k < std::min((p + 1) * height_, length(rows)); ++k) {
+        places.push_back(q.row_places[rows[sorted[k]]]);
       }
-    }
+      Panel& panel = panels_[p];
+      const detail::RowPanel<S>& found = panel.rows.emplace(q.tree, std::move(places), workspace);
+      for (Index j = 0; j < n; ++j) {
+        if (const S* column = found.column(q.column_places[j]))
+          panel.columns.push_back({j, column});
+      }
+    });
+  }
+
+  /// Writes its row first + i into column i of `out`.
+  void write(Index first, View<S> out) const {
+    require(out.rows() == length_ && first >= 0 && first + out.cols() <= length(places_),
+            "the array has the wrong shape");
+    // An entry is written while its tile of zeros, and the other rows of its panel, are in cache.
+    constexpr Index tile = 256;
+    parallel_runs(out.rows(), 200'000 / (out.cols() + 1), [&](Index /*run*/, Index low, Index end) {
+      for (; low < end; low += tile) {
+        for (Index i = 0; i < out.cols(); ++i) {
+          write_part(first + i, low, std::min(low + tile, end), &out(0, i));
+        }
+      }
+    });
+  }
+
+ private:
+  struct Column {
+    Index place;
+    const S* entries;
   };
-  const Index panels = (length(rows) + height - 1) / height;
-  if (n <= 131072) return parallel_for(0, panels, write_panel);
-  for (Index p = 0; p < panels; ++p) write_panel(p);  // Threads share a panel, and its memory.
-}
+
+  struct Panel {
+    std::optional<detail::RowPanel<S>> rows;
+    std::vector<Column> columns;  ///< of Q that are not zero, ascending
+  };
+
+  void write_part(Index i, Index low, Index high, S* row) const {
+    const std::vector<Column>& columns = panels_[places_[i] / height_].columns;
+    const Index k = places_[i] % height_;
+    const double scale = scales_[i];
+    std::fill(row + low, row + high, S{0});
+    auto column = std::ranges::lower_bound(columns, low, {}, &Column::place);
+    for (; column != columns.end() && column->place < high; ++column) {
+      row[column->place] = column->entries[k] * scale;
+    }
+  }
+
+  Index length_;
+  std::vector<double> scales_;
+  Indices places_;  ///< of each row among those of the panels
+  Index height_ = panel_height<S>(length_);
+  std::vector<Panel> panels_;
+};
 
 }  // namespace hsdc::secular

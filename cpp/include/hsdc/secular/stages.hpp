@@ -18,20 +18,31 @@ struct EntryWork {
   Index stages = 0;
 };
 
+/// An eigenvector's value in this slot, times k − λ m, adds to one of a stage's links.
+template <class S>
+struct BoundaryTerm {
+  Position slot;
+  Position link;
+  S k;
+  S m;
+};
+
 /// With the eigenpairs (d, X) of its first node, whose rows couple to the rows B outside it.
+///
+/// (K − λ M)[B, :] = T(λ) F, for a sparse T and a few constant rows F, which are its *links*. These
+/// are K[B, :] and M[B, :], or the unit rows next to B. For a pair the latter are half as many.
 template <class S>
 struct Stage {
   Index first = 0;  ///< its first slot. The slots number the rows stage by stage.
   Index rows = 0;
   Index parent = -1;
   Indices children{};
-  double work = 0;  ///< the multiplications for one column
-  /// The rows B of K and of M, as 2 · slot and 2 · slot + 1.
-  Indices boundary{};
+  double work = 0;                          ///< the multiplications for one column
+  std::vector<BoundaryTerm<S>> boundary{};  ///< T, by ascending links
   /// Where the columns of X are in the tree. They are sorted by d, without those that vanish here.
   Indices places{};
   std::vector<double> poles{};  ///< d
-  Matrix<S> couplings{};        ///< K[B, :] X and M[B, :] X
+  Matrix<S> couplings{};        ///< F X
   Matrix<S> vectors{};          ///< X[rows, :]ᴴ
 };
 
@@ -67,6 +78,7 @@ class Stages {
   explicit Stages(const Factors<S>& q) : slots(q.size()), q_(q) {
     require(q.has_equations(), "the factors have not kept their equations");
     root_ = outline(q.tree, 0);
+    if (q.m.nonZeros() > 0) try_unit_rows();
     group(root_, -1);
     number(root_);
     work.stages = length(stages);
@@ -114,7 +126,8 @@ class Stages {
     const MergeTree<S>* tree = nullptr;
     Index first = 0;
     std::vector<Node> children{};
-    Indices outer{};  ///< ascending, and numbered as in `Front::carried`
+    Indices outer{};  ///< its links, by ascending `id`
+    Index load = 0;   ///< the entries of F X in its subtree
     Index stage = 0;
     bool leads = false;  ///< whether it is the first node of its stage
 
@@ -123,16 +136,34 @@ class Stages {
     Index end() const { return first + size(); }
   };
 
+  /// Calls `body(row, entry of K, entry of M)` for the terms of column j from row `first` on.
+  template <class Body>
+  void for_terms(Index j, Index first, const Body& body) const {
+    for (const Eigen::SparseMatrix<S>* a : {&q_.k, &q_.m}) {
+      if (j >= a->cols()) continue;
+      for (typename Eigen::SparseMatrix<S>::InnerIterator entry(*a, j); entry; ++entry) {
+        if (entry.row() < first || entry.value() == S{0}) continue;
+        const S k = a == &q_.k ? entry.value() : S{0};
+        body(Index{entry.row()}, k, entry.value() - k);
+      }
+    }
+  }
+
+  /// A link ends in the separator that has its last outer row. Its id is 2 · row + 1 for a row of
+  /// M, 2 · row for one of K, and n · last row + j for the unit row j.
+  Index ids_per_row() const { return has_unit_rows_ ? q_.size() : 2; }
+  Index last_row(Index id) const { return id / ids_per_row(); }
+
+  /// Calls `body(id, column, value)` for the entries of the links in the node's own columns.
   template <class Body>
   void for_outer_entries(const Node& node, const Body& body) const {
-    for (const Index kind : {0, 1}) {
-      const Eigen::SparseMatrix<S>& a = kind == 0 ? q_.k : q_.m;
-      for (Index j = node.end() - node.own(); j < std::min(node.end(), a.cols()); ++j) {
-        for (typename Eigen::SparseMatrix<S>::InnerIterator entry(a, j); entry; ++entry) {
-          if (entry.row() >= node.end())
-            body(2 * entry.row() + kind, j - node.first, entry.value());
-        }
-      }
+    for (Index j = node.end() - node.own(); j < node.end(); ++j) {
+      Index last = -1;
+      for_terms(j, node.end(), [&](Index row, S k, S m) {
+        last = std::max(last, row);
+        if (!has_unit_rows_) body(2 * row + (m != S{0} ? 1 : 0), j - node.first, k + m);
+      });
+      if (has_unit_rows_ && last >= 0) body(last * ids_per_row() + j, j - node.first, S{1});
     }
   }
 
@@ -140,15 +171,45 @@ class Stages {
     Node node{&tree, first};
     for (const MergeTree<S>& child : tree.children) {
       node.children.push_back(outline(child, first + child.first));
+      node.load += node.children.back().load;
       for (const Index id : node.children.back().outer) {
-        require(id / 2 >= node.end() - node.own(), "the equations do not fit the factors");
-        if (id / 2 >= node.end()) node.outer.push_back(id);
+        require(last_row(id) >= node.end() - node.own(), "the equations do not fit the factors");
+        if (last_row(id) >= node.end()) node.outer.push_back(id);
       }
     }
     for_outer_entries(node, [&](Index id, Index, S) { node.outer.push_back(id); });
     std::ranges::sort(node.outer);
     node.outer.erase(std::unique(node.outer.begin(), node.outer.end()), node.outer.end());
+    node.load += node.size() * length(node.outer);
     return node;
+  }
+
+  /// A row of B with many neighbours would make them dearer.
+  void try_unit_rows() {
+    has_unit_rows_ = true;
+    Node other = outline(q_.tree, 0);
+    has_unit_rows_ = other.load < root_.load;
+    if (has_unit_rows_) root_ = std::move(other);
+  }
+
+  std::vector<BoundaryTerm<S>> boundary_of(const Node& node) const {
+    std::vector<BoundaryTerm<S>> terms;
+    for (Position link = 0; link < length(node.outer); ++link) {
+      const Index rest = node.outer[link] % ids_per_row();
+      if (!has_unit_rows_) {
+        const auto of_mass = static_cast<double>(rest);
+        terms.push_back({slots[last_row(node.outer[link])], link, 1 - of_mass, of_mass});
+        continue;
+      }
+      const Index first = length(terms);
+      for_terms(rest, node.end(), [&](Index row, S k, S m) {
+        const auto own = std::span(terms).subspan(first);
+        const auto same = std::ranges::find(own, slots[row], &BoundaryTerm<S>::slot);
+        if (same == own.end()) return terms.push_back({slots[row], link, k, m});
+        same->m += m;
+      });
+    }
+    return terms;
   }
 
   /// Whether the rows of `node` cost less in the stage of `leader` than in one of their own.
@@ -204,9 +265,7 @@ class Stages {
         number_below(child);
         continue;
       }
-      for (const Index id : child.outer) {
-        stages[child.stage].boundary.push_back(2 * slots[id / 2] + id % 2);
-      }
+      stages[child.stage].boundary = boundary_of(child);
       number(child);
     }
   }
@@ -231,7 +290,7 @@ class Stages {
     work.poles += size;
   }
 
-  /// The node's outer rows of K X and M X, and below them the rows of X that its stage has.
+  /// The node's F X, and below them the rows of X that its stage has.
   Matrix<S> carry(const Node& node, Workspace& workspace) {
     std::vector<Matrix<S>> parts(node.children.size());
     parallel_for(0, length(parts), [&](Index i) { parts[i] = carry(node.children[i], workspace); });
@@ -266,9 +325,9 @@ class Stages {
     Index next = length(node.outer);
     for (Index c = 0; c < length(parts); ++c) {
       const Node& child = node.children[c];
-      Indices rows;  // The child's first rows are the node's own, and end here.
+      Indices rows;  // The child's first links end here.
       for (const Index id : child.outer) {
-        if (id / 2 >= node.end()) rows.push_back(row_of(id));
+        if (last_row(id) >= node.end()) rows.push_back(row_of(id));
       }
       for (Index i = length(child.outer); i < parts[c].rows(); ++i) rows.push_back(next++);
       x(rows, Eigen::seqN(child.first - node.first, child.size())) =
@@ -314,6 +373,7 @@ class Stages {
   }
 
   const Factors<S>& q_;
+  bool has_unit_rows_ = false;
   Node root_;
 };
 

@@ -50,7 +50,7 @@ class Substitution {
     stages_ = std::move(found.stages);
     find_windows();
     parallel_for(0, groups_, [&](Index group) {
-      std::vector<const S*> known(slots_.size());
+      std::vector<Known> known(slots_.size());
       find_near(0, group, known);
     });
   }
@@ -105,10 +105,18 @@ class Substitution {
   static constexpr Index reals = is_complex<S> ? 2 : 1;
   /// So many poles are taken at a time, whose coefficients stay in the first cache.
   static constexpr Index chunk = 96 / reals;
+  /// Up to so many links, the product with them is quicker within the loop that divides.
+  static constexpr Index few_links = 24;
   /// With so many random vectors, one estimate in ten million is under a quarter of the error.
   static constexpr Index checks = 16;
 
   using Panel = Eigen::Map<Matrix<S>>;
+
+  /// One slot in each panel of a group.
+  struct Known {
+    const S* data;
+    Index step;
+  };
 
   struct Buffers {
     Buffer<S> coefficients = Buffer<S>::uninitialised(width * chunk);
@@ -173,77 +181,110 @@ class Substitution {
     return {starting_until(p - groups_), starting_until(p)};
   }
 
-  /// Calls `use(first, c)` for the coefficients of panel p at the far poles, chunk by chunk, and
-  /// subtracts them from `sums` if there are any. `at(slot)` is the panel's column.
-  template <class At, class Use>
-  void for_far(const Stage<S>& stage, Index p, const At& at, S* sums, Buffers& buffers,
-               const Use& use) const {
-    const Index count = length(stage.boundary);
-    if (count == 0) return;
-    if (buffers.boundary.cols() < count) buffers.boundary.resize(width, count);
-    for (Index b = 0; b < count; ++b) {
-      S* const to = &buffers.boundary(0, b);
-      std::copy_n(at(stage.boundary[b] / 2), width, to);
-      if (stage.boundary[b] % 2 == 0) continue;
-      using Reals = Eigen::Array<double, width * reals, 1>;
-      Eigen::Map<Reals>(reinterpret_cast<double*>(to)) *= -Eigen::Map<const Reals>(values(p));
-    }
-    const auto [low, high] = near_range(stage, p);
-    for (const auto& [begin, end] : {std::pair{Index{0}, low}, {high, length(stage.poles)}}) {
-      for (Index j = begin; j < end; j += chunk) {
-        Panel c = block(buffers.coefficients.data(), 0, std::min(chunk, end - j));
-        multiply_add(c, 1, buffers.boundary.leftCols(count),
-                     stage.couplings.middleCols(j, c.cols()), 0);
-        kernels().divide(reinterpret_cast<double*>(c.data()), width * reals, values(p),
-                         std::span(stage.poles).subspan(j, c.cols()),
-                         sums == nullptr ? nullptr : reinterpret_cast<double*>(sums + j * width));
-        use(j, c);
+  /// Leaves vᴴ T(λ) in `buffers.boundary`, for panel p. `at(slot)` is the panel's column.
+  template <class At>
+  void weigh_boundary(const Stage<S>& stage, Index p, const At& at, Buffers& buffers) const {
+    const Index links = stage.couplings.rows();
+    if (buffers.boundary.cols() < links) buffers.boundary.resize(width, links);
+    Position last = -1;
+    for (const auto& [slot, link, k, m] : stage.boundary) {
+      const bool add = std::exchange(last, link) == link;
+      if constexpr (is_complex<S>) {
+        auto to = buffers.boundary.col(link).array();
+        const Eigen::Map<const Eigen::Array<S, width, 1>> from(at(slot));
+        const Eigen::Map<const Eigen::Array<double, width, 1>, 0, Eigen::InnerStride<2>> lambda(
+            values(p));
+        if (!add) to.setZero();
+        to += m == S{0} ? (k * from).eval() : ((k - m * lambda) * from).eval();
+      } else {
+        kernels().weigh(at(slot), k, m, values(p), add, &buffers.boundary(0, link));
       }
     }
   }
 
-  /// v ← β v + the terms of the near poles. For the first stage, that is all of v.
-  void add_near(Index s, Index p, Panel v, double beta) const {
+  /// Writes into `c` the coefficients of panel p at the poles from `first` on, and subtracts them
+  /// from `sums` if there are any.
+  void divide(const Stage<S>& stage, Index p, Index first, Panel c, S* sums,
+              const Buffers& buffers) const {
+    const Index links = stage.couplings.rows();
+    if (links == 0) return void(c.setZero());
+    Quotients job{reinterpret_cast<double*>(c.data()), width * reals, values(p),
+                  std::span(stage.poles).subspan(first, c.cols())};
+    if (sums != nullptr) job.sums = reinterpret_cast<double*>(sums + first * width);
+    if (!is_complex<S> && links <= few_links) {
+      job.links = links;
+      job.boundary = reinterpret_cast<const double*>(buffers.boundary.data());
+      job.couplings = reinterpret_cast<const double*>(&stage.couplings(0, first));
+    } else {
+      multiply_add(c, 1, buffers.boundary.leftCols(links),
+                   stage.couplings.middleCols(first, c.cols()), 0);
+    }
+    kernels().divide(job);
+  }
+
+  /// v ← the stage's rows of panel p, from its boundary. While the near coefficients are sought,
+  /// the far ones are subtracted from these `sums`, and v lacks the near terms. It may have no
+  /// rows.
+  void expand(Index s, Index p, Panel v, S* sums, const Buffers& buffers) const {
     const Stage<S>& stage = stages_[s];
-    if (s == 0) {
-      v.setZero();
-      const auto columns = std::span(columns_).subspan(p * width, filled(p));
-      for (Index r = 0; r < stage.rows; ++r) {
-        for (Index i = 0; i < length(columns); ++i) v(i, r) = stage.vectors(columns[i], r);
+    const auto [low, high] = near_range(stage, p);
+    if (stage.poles.empty()) v.setZero();
+    for (Index first = 0; first < length(stage.poles); first += chunk) {
+      const Index end = std::min(first + chunk, length(stage.poles));
+      const auto part = [&](Index from, Index to) {
+        return block(buffers.coefficients.data(), from - first, to - from);
+      };
+      const Index near = std::clamp(low, first, end);
+      const Index far = std::clamp(high, first, end);
+      if (first < near) divide(stage, p, first, part(first, near), sums, buffers);
+      if (far < end) divide(stage, p, far, part(far, end), sums, buffers);
+      if (sums != nullptr) {
+        part(near, far).setZero();
+      } else {
+        part(near, far) = near_[p % groups_][s].middleCols(near, far - near);
       }
-    } else if (const auto [low, high] = near_range(stage, p); low < high) {
-      multiply_add(v, 1, near_[p % groups_][s].middleCols(low, high - low),
-                   stage.vectors.middleRows(low, high - low), beta);
-    } else if (beta == 0) {
-      v.setZero();
+      if (v.cols() == 0) continue;
+      multiply_add(v, 1, part(first, end), stage.vectors.middleRows(first, end - first),
+                   first == 0 ? 0 : 1);
     }
   }
 
-  /// Turns a group's probes into its near coefficients, in stage s and below. `known` points to the
-  /// rows of the stages above, each of which has the group's panels one after the other.
-  void find_near(Index s, Index group, std::vector<const S*>& known) {
+  /// The first stage holds whole rows of Q.
+  void copy_top(Index p, Panel v) const {
+    const auto columns = std::span(columns_).subspan(p * width, filled(p));
+    v.bottomRows(width - length(columns)).setZero();
+    for (Index r = 0; r < v.cols(); ++r) {
+      for (Index i = 0; i < length(columns); ++i) v(i, r) = stages_[0].vectors(columns[i], r);
+    }
+  }
+
+  /// Turns a group's probes into its near coefficients, in stage s and below. `known` has the slots
+  /// of the stages above.
+  void find_near(Index s, Index group, std::vector<Known>& known) {
     const Stage<S>& stage = stages_[s];
     const Index count = (panels() - group + groups_ - 1) / groups_;
     const Index rows = stage.children.empty() ? 0 : stage.rows;
-    Matrix<S> found(count * width, rows);
-    Matrix<S> v(width, rows);
+    const Buffer<S> found = Buffer<S>::uninitialised(count * rows * width);
+    const auto panel = [&](Index i) { return block(found.data(), i * rows, rows); };
     Buffers buffers;
-    for (Index i = 0; i < count; ++i) {
+    for (Index i = 0, p = group; i < count; ++i, p += groups_) {
       if (length(stage.poles) > chunk) checkpoint();
-      v.setZero();
-      for_far(
-          stage, group + i * groups_, [&](Index slot) { return known[slot] + i * width; },
-          near_[group][s].data(), buffers,
-          [&](Index j, const Panel& c) {
-            if (rows > 0) multiply_add(v, 1, c, stage.vectors.middleRows(j, c.cols()));
-          });
-      found.middleRows(i * width, width) = v;
+      if (s == 0) {
+        copy_top(p, panel(i));
+        continue;
+      }
+      weigh_boundary(
+          stage, p, [&](Index slot) { return known[slot].data + i * known[slot].step; }, buffers);
+      expand(s, p, panel(i), near_[group][s].data(), buffers);
     }
-    for (Index i = 0; i < count && rows > 0; ++i) {
-      add_near(s, group + i * groups_, block(v.data(), 0, rows), 0);
-      found.middleRows(i * width, width) += v;
+    for (Index i = 0; i < count && rows > 0 && s > 0; ++i) {
+      const auto [low, high] = near_range(stage, group + i * groups_);
+      if (low == high) continue;
+      multiply_add(panel(i), 1, near_[group][s].middleCols(low, high - low),
+                   stage.vectors.middleRows(low, high - low));
     }
-    for (Index r = 0; r < rows; ++r) known[stage.first + r] = &found(0, r);
+    for (Index r = 0; r < rows; ++r)
+      known[stage.first + r] = {found.data() + r * width, rows * width};
     parallel_for(0, length(stage.children),
                  [&](Index i) { find_near(stage.children[i], group, known); });
   }
@@ -251,14 +292,10 @@ class Substitution {
   /// Fills the slots of stage s in panel p, from those of the stages above.
   void substitute(Index s, Index p, S* panel, Buffers& buffers) const {
     const Stage<S>& stage = stages_[s];
-    Panel v = block(panel, stage.first, stage.rows);
-    double beta = 0;
-    for_far(
-        stage, p, [&](Index slot) { return panel + slot * width; }, nullptr, buffers,
-        [&](Index j, const Panel& c) {
-          multiply_add(v, 1, c, stage.vectors.middleRows(j, c.cols()), std::exchange(beta, 1));
-        });
-    add_near(s, p, v, beta);
+    const Panel v = block(panel, stage.first, stage.rows);
+    if (s == 0) return copy_top(p, v);
+    weigh_boundary(stage, p, [&](Index slot) { return panel + slot * width; }, buffers);
+    expand(s, p, v, nullptr, buffers);
   }
 
   /// Calls `body(p, panel, buffers)` with room for each panel.
