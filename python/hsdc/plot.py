@@ -50,7 +50,15 @@ def _rectangles(
 
 
 def blocks(a: HODLRMatrix, ax: Axes | None = None) -> Axes:
-    """The block structure: dense blocks dark, low-rank blocks shaded and labelled by rank."""
+    """Draw the blocks of a HODLR matrix: dense ones dark, the others labelled with their rank.
+
+    Parameters
+    ----------
+    a : HODLRMatrix
+        The matrix.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     if not isinstance(a, HODLRMatrix):
         raise TypeError(f"blocks needs a HODLRMatrix, not {type(a).__name__}")
     ax = _axes(ax)
@@ -76,7 +84,17 @@ def blocks(a: HODLRMatrix, ax: Axes | None = None) -> Axes:
 
 
 def spectrum(result: Any, ax: Axes | None = None, bins: int = 100) -> Axes:
-    """The density of the eigenvalues of a result or an array, and their running count."""
+    """Draw a histogram of the eigenvalues, and a curve of how many lie below each value.
+
+    Parameters
+    ----------
+    result : EighResult or array_like
+        A solver's result, or the eigenvalues themselves.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    bins : int
+        The number of bars.
+    """
     values = result.eigenvalues if isinstance(result, EighResult) else result
     w = np.sort(finite_array(values, "the eigenvalues", 1))
     ax = _axes(ax)
@@ -92,7 +110,15 @@ def spectrum(result: Any, ax: Axes | None = None, bins: int = 100) -> Axes:
 
 
 def tree(result: EighResult, ax: Axes | None = None) -> Axes:
-    """The recursion: one bar for each step, over the columns that it handles, with its rank."""
+    """Draw how a solve divided its work: a bar for each step, over the columns that it handled.
+
+    Parameters
+    ----------
+    result : EighResult
+        A solver's result.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     if not isinstance(result, EighResult):
         raise TypeError(f"tree needs the result of a solver, not {type(result).__name__}")
     ax = _axes(ax)

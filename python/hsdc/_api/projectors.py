@@ -20,13 +20,16 @@ def spectral_projector(
 ) -> HODLRMatrix:
     """The orthogonal projector onto the eigenvectors whose eigenvalues lie below `mu`.
 
+    No eigenvector is computed. In electronic structure, this is the density matrix at zero
+    temperature.
+
     Parameters
     ----------
     a : HODLRMatrix, sparse matrix or array_like
         A Hermitian matrix. An array is a band in SciPy's layout if it is not square or if `lower`
         is given; otherwise it is the matrix itself.
     mu : float
-        The shift.
+        Where to split the spectrum.
     lower : bool, optional
         Whether the band is in the lower layout. The default is the upper one.
     tol : float
@@ -35,6 +38,10 @@ def spectral_projector(
     workers : int, optional
         Threads; by default the CPUs that this process may use, or as few as BLAS is limited to.
 
+    Returns
+    -------
+    HODLRMatrix
+
     Raises
     ------
     NumericalError
@@ -42,9 +49,9 @@ def spectral_projector(
 
     Examples
     --------
-    >>> import hsdc
+    >>> import numpy as np, hsdc
     >>> chain = hsdc.gallery.toeplitz121(1000)
-    >>> density = spectral_projector(chain, 2.0).diagonal()
+    >>> density = hsdc.spectral_projector(chain, 2.0).diagonal()
     >>> bool(np.allclose(density, 0.5))
     True
     """
@@ -60,9 +67,27 @@ def spectral_projector(
 def sign(
     a: Any, *, lower: bool | None = None, tol: float = 1e-10, workers: int | None = None
 ) -> HODLRMatrix:
-    """The matrix sign function of a nonsingular Hermitian matrix: I − 2 P, for the projector at 0.
+    """The matrix sign function: A with each of its eigenvalues replaced by 1 or −1.
 
-    The arguments are those of `spectral_projector`.
+    It is I − 2 P, where P is the `spectral_projector` at 0.
+
+    Parameters
+    ----------
+    a : HODLRMatrix, sparse matrix or array_like
+        A nonsingular Hermitian matrix, given as for `spectral_projector`.
+    lower, tol, workers
+        As for `spectral_projector`.
+
+    Returns
+    -------
+    HODLRMatrix
+
+    Examples
+    --------
+    >>> import hsdc
+    >>> hsdc.sign([[0.0, 3.0], [3.0, 0.0]]).toarray().round(8) + 0
+    array([[0., 1.],
+           [1., 0.]])
     """
     p = spectral_projector(a, 0.0, lower=lower, tol=tol, workers=workers)
     with using_workers(workers):
@@ -79,16 +104,32 @@ def count_eigenvalues(
     lower: bool | None = None,
     workers: int | None = None,
 ) -> int:
-    """The number of eigenvalues between `lo` and `hi`, which may be infinite.
+    """The number of eigenvalues between `lo` and `hi`, without computing any.
 
-    With a positive semidefinite `b`, given in the same way as `a`, it counts the finite eigenvalues
-    of A x = λ B x. The other arguments are those of `spectral_projector`. An end so near to an
-    eigenvalue that rounding would decide the count raises `NumericalError`.
+    Parameters
+    ----------
+    a : HODLRMatrix, sparse matrix or array_like
+        A Hermitian matrix. An array is a band in SciPy's layout if it is not square or if `lower`
+        is given; otherwise it is the matrix itself.
+    lo, hi : float
+        The ends of the interval, which may be infinite. Each finite one costs a factorisation.
+    b : optional
+        A positive semidefinite matrix, given in the same way as `a`. The finite eigenvalues of
+        A x = λ B x are then counted.
+    lower : bool, optional
+        Whether a band is in the lower layout. The default is the upper one.
+    workers : int, optional
+        Threads, as for `eigh`.
+
+    Raises
+    ------
+    NumericalError
+        If an end is so near to an eigenvalue that rounding would decide the count.
 
     Examples
     --------
     >>> import hsdc
-    >>> count_eigenvalues(hsdc.gallery.clement(101), -5, 5)
+    >>> hsdc.count_eigenvalues(hsdc.gallery.clement(101), -5, 5)
     5
     """
     lo, hi, workers = as_real(lo, "lo"), as_real(hi, "hi"), checked_workers(workers)

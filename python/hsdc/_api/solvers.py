@@ -56,63 +56,34 @@ def eigh_banded(
     Parameters
     ----------
     a_band : (b + 1, n) array_like
-        The band: ``a_band[b + i - j, j] = A[i, j]`` for i ≤ j, or with `lower`,
-        ``a_band[i - j, j] = A[i, j]`` for i ≥ j. The unused corner is ignored.
+        The diagonals of A, one in each row: ``a_band[b + i - j, j] = A[i, j]`` for i ≤ j, or with
+        `lower`, ``a_band[i - j, j] = A[i, j]`` for i ≥ j. The unused corner is ignored.
     lower : bool
         Whether the band is in the lower layout.
     eigvals_only : bool
-        Return the eigenvalues alone, and keep no factors.
-    overwrite_a_band, max_ev, check_finite
-        Accepted for compatibility. The input is never changed and always checked.
+        Return the eigenvalues alone, which saves the memory of the eigenvectors.
     select : {"a", "v", "i"}
         All eigenvalues, those in the interval (lo, hi], or those with indices lo to hi inclusive.
+        The lowest has the index 0.
     select_range : (lo, hi), optional
         The range for `select`.
     b_band : array_like, optional
         A positive definite band of any width in the same layout, for A x = λ B x. Then Qᴴ B Q = I.
-    type : {1, 2, 3}
-        With `b_band`: A x = λ B x, A B x = λ x or B A x = λ x.
-    tol : float, optional
-        Bounds the errors of the eigenvalues and the residuals, relative to ‖A‖₂, and the loss of
-        orthogonality. It is at least 1e-12 for "sdc", and 1e-13 for the others. By default, or
-        with 0, "sdc" works to 1e-10 and the others to rounding level.
-    method : {"auto", "sdc", "secular", "lapack", "subset"}
-        The engine. "auto" takes the fastest that fits in memory, or the one that `options` is for.
-        A small subset goes to "subset", which gives each eigenvalue ten digits of its own.
-    options : SDCOptions or SecularOptions, optional
-        The engine's parameters.
-    workers : int, optional
-        Threads; by default the CPUs that this process may use, or as few as BLAS is limited to.
-    progress : bool or callable
-        True for a progress bar, or a callable that is given the fraction done.
-    executor : concurrent.futures.Executor, optional
-        Where hSDC sends its independent subproblems, and a large subset its slices.
+    type, tol, method, options, workers, progress, executor
+        As for `eigh`, whose errors and warnings apply too.
+    overwrite_a_band, max_ev, check_finite
+        Accepted as in SciPy, and without effect. The input is never changed and always checked.
 
     Returns
     -------
     EighResult
-        It unpacks as ``w, Q``: ascending eigenvalues, and the eigenvectors as an operator.
+        It unpacks as ``w, Q``: the eigenvalues in ascending order, and the `Eigenvectors`.
         With `eigvals_only`, the array ``w`` alone.
-
-    Raises
-    ------
-    ValueError, TypeError
-        For a wrong argument.
-    NumericalError
-        If `tol` cannot be met, or B is not positive definite.
-    MemoryError
-        At once, if the solve cannot fit.
-
-    Warns
-    -----
-    scipy.linalg.LinAlgWarning
-        If no `tol` is given, and B is so ill-conditioned that the errors may exceed 1e-10.
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import hsdc
-    >>> w, Q = eigh_banded(hsdc.gallery.clement(5000))
+    >>> import numpy as np, hsdc
+    >>> w, Q = hsdc.eigh_banded(hsdc.gallery.clement(5000))
     >>> w[:3].round(6)
     array([-4999., -4997., -4995.])
     >>> x = np.ones(5000)
@@ -155,16 +126,24 @@ def eigh_tridiagonal(
         The diagonal.
     e : (n - 1,) array_like
         The entries above the diagonal.
-    lapack_driver : str
-        Accepted for compatibility; `method` chooses the engine.
+    eigvals_only, select, select_range
+        As for `eigh_banded`.
     b : (d, e), optional
         The two diagonals of a positive definite matrix, for A x = λ B x.
+    type, tol, method, options, workers, progress, executor
+        As for `eigh`, whose errors and warnings apply too.
+    check_finite, lapack_driver
+        Accepted as in SciPy, and without effect. `method` chooses the algorithm.
 
-    See `eigh_banded` for the other arguments and the result.
+    Returns
+    -------
+    EighResult
+        It unpacks as ``w, Q``. With `eigvals_only`, the array ``w`` alone.
 
     Examples
     --------
-    >>> eigh_tridiagonal([2, 2], [1], eigvals_only=True)
+    >>> import hsdc
+    >>> hsdc.eigh_tridiagonal([2, 2], [1], eigvals_only=True)
     array([1., 3.])
     """
     call = _Call.start_on("upper band", b, type)
@@ -202,45 +181,96 @@ def eigh(
     progress: bool | Report = False,
     executor: Executor | None = None,
 ) -> Any:
-    """Eigenvalues and eigenvectors of a HODLR, sparse or dense Hermitian matrix, or of a pair.
+    """Eigenvalues and eigenvectors of a sparse, dense or HODLR matrix, or of a pair.
 
-    This takes the place of `scipy.linalg.eigh`. A sparse matrix, or an array that is mostly zeros,
-    is ordered by nested dissection.
+    It solves A x = λ x, or with `b`, A x = λ B x. The matrices are real symmetric or complex
+    Hermitian. It takes the place of `scipy.linalg.eigh`, and with a subset, of
+    `scipy.sparse.linalg.eigsh`. The rows may be in any order.
 
     Parameters
     ----------
-    a : HODLRMatrix, sparse matrix, LinearOperator or array_like
-        Of a dense array, one triangle is read. The others must be Hermitian. A `LinearOperator`
-        serves only for the lowest or highest eigenvalues, by `subset_by_index` and without `b`.
-    b : HODLRMatrix, sparse matrix or array_like, optional
-        A positive definite matrix, for A x = λ B x. Then Qᴴ B Q = I. For a subset of the finite
-        eigenvalues it may be semidefinite. For `subset_by_value` and `subset_near` it may be
+    a : sparse matrix, array_like, HODLRMatrix or LinearOperator
+        The matrix A. Of a dense array, one triangle is read. The others must hold both. A
+        `LinearOperator` serves only for the lowest or highest eigenvalues, by `subset_by_index`
+        and without `b`.
+    b : sparse matrix, array_like or HODLRMatrix, optional
+        The positive definite matrix B, such as a mass matrix. Then Qᴴ B Q = I. For a subset of the
+        finite eigenvalues it may be semidefinite. For `subset_by_value` and `subset_near` it may be
         indefinite if A is positive definite, as in buckling. Then Qᴴ A Q = I. Rows that are zero
         in both matrices are left out, and the eigenvectors are zero there.
     lower : bool
-        Which triangle of a dense array is read.
+        Whether the lower triangle of a dense array is read, or the upper.
+    eigvals_only : bool
+        Return the eigenvalues alone, which saves the memory of the eigenvectors.
     type : {1, 2, 3}
-        With `b`: A x = λ B x, A B x = λ x or B A x = λ x.
+        With `b`, the problem: A x = λ B x, A B x = λ x or B A x = λ x.
     subset_by_index : (lo, hi), optional
-        The eigenvalues with indices lo to hi inclusive.
+        Find only the eigenvalues with indices lo to hi inclusive. The lowest has the index 0.
     subset_by_value : (lo, hi), optional
-        The eigenvalues in the interval (lo, hi].
+        Find only the eigenvalues in the interval (lo, hi].
     subset_near : (sigma, k), optional
-        The k eigenvalues nearest to sigma, in ascending order.
+        Find only the k eigenvalues nearest to sigma.
     side : {"both", "above", "below"}
         Where `subset_near` looks. An eigenvalue that equals sigma to within rounding, such as the
         zero of a null space, is neither above nor below it.
+    tol : float, optional
+        The largest error that you accept. It bounds the errors of the eigenvalues and the
+        residuals, relative to ‖A‖₂, and the loss of orthogonality. It is at least 1e-12 for "sdc",
+        and 1e-13 for the others. By default, or with 0, "sdc" works to 1e-10 and the others to
+        rounding level.
+    method : {"auto", "secular", "subset", "lapack", "sdc"}
+        The algorithm, or *engine*. "auto" takes the fastest that fits in memory, and goes on to the
+        next if that raises `NumericalError`. It gives a small subset to "subset", which finds each
+        eigenvalue to ten digits. An engine that you name is the only one that is tried.
+    options : SDCOptions or SecularOptions, optional
+        The parameters of one engine. With "auto", they also select that engine.
+    workers : int, optional
+        Threads; by default the CPUs that this process may use, or as few as BLAS is limited to.
+    progress : bool or callable
+        True shows a bar. A callable is given the fraction done, on the calling thread.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Other processes or machines to share the work of "sdc", or of a large subset.
     overwrite_a, overwrite_b, check_finite, driver
-        Accepted for compatibility.
+        Accepted as in SciPy, and without effect. The input is never changed and always checked.
 
-    See `eigh_banded` for the other arguments and the result.
+    Returns
+    -------
+    EighResult
+        It unpacks as ``w, Q``: the eigenvalues in ascending order, and the `Eigenvectors`.
+        With `eigvals_only`, the array ``w`` alone.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a wrong argument, such as a matrix that is not symmetric.
+    NumericalError
+        If `tol` cannot be met, or B is not positive definite where it has to be.
+    MemoryError
+        At once, if the solve is estimated not to fit.
+    RuntimeError
+        If the executor fails.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If no `tol` is given and the result is less accurate than usual. The message says how.
 
     Examples
     --------
-    >>> import scipy.sparse
+    All eigenvalues of a ring of six nodes:
+
+    >>> import numpy as np, scipy.sparse, hsdc
     >>> ring = scipy.sparse.diags_array([1.0] * 4, offsets=[-5, -1, 1, 5], shape=(6, 6))
-    >>> eigh(ring, eigvals_only=True).round(10)
+    >>> hsdc.eigh(ring, eigvals_only=True).round(10)
     array([-2., -1., -1.,  1.,  1.,  2.])
+
+    The three lowest modes of a string, from its stiffness and mass matrices:
+
+    >>> K = hsdc.gallery.to_sparse(hsdc.gallery.toeplitz(999, [2, -1])) * 1000
+    >>> M = hsdc.gallery.to_sparse(hsdc.gallery.toeplitz(999, [4, 1])) / 6000
+    >>> w, Q = hsdc.eigh(K, M, subset_by_index=(0, 2))
+    >>> (np.sqrt(w) / np.pi).round(4), Q.shape
+    (array([1., 2., 3.]), (999, 3))
     """
     check_choice(driver, "driver", (None, "ev", "evd", "evr", "evx", "gv", "gvd", "gvx"))
     check_choice(side, "side", tuple(SIDES))

@@ -83,11 +83,11 @@ def read_matrix(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import pathlib, tempfile, hsdc
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "a.csv")
     ...     _ = path.write_text("row;column;value\\n1;1;2,5\\n2;1;-1\\n2;2;4\\n3;3;1\\n")
-    ...     read_matrix(path, base=1).toarray()
+    ...     hsdc.read_matrix(path, base=1).toarray()
     array([[ 2.5, -1. ,  0. ],
            [-1. ,  4. ,  0. ],
            [ 0. ,  0. ,  1. ]])

@@ -60,6 +60,22 @@ def save(path: PathLike, obj: object) -> None:
 
     The write is atomic: after a crash or on a full disk, an earlier file of that name is whole.
     A device or pipe is written through.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. No suffix is added.
+    obj : EighResult, Eigenvectors or HODLRMatrix
+        What to save. Eigenvectors stay in their factored form.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, hsdc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "result.npz")
+    ...     hsdc.save(path, hsdc.eigh_tridiagonal([2, 2], [1]))
+    ...     hsdc.load(path).eigenvalues
+    array([1., 3.])
     """
     with open_output(path) as file:
         write(file, obj)
@@ -152,6 +168,15 @@ def from_arrays(arrays: Mapping[str, Array]) -> Any:
 
 def load(path: PathLike) -> Any:
     """Read what `save` wrote. No code in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. For the matrix files of other programs, use `read_matrix`.
+
+    Returns
+    -------
+    EighResult, Eigenvectors or HODLRMatrix
 
     Raises
     ------

@@ -44,22 +44,32 @@ class ActsAsArray:
 
     @property
     def itemsize(self) -> int:
+        """The bytes of one entry of the dense array."""
         return self.dtype.itemsize
 
     @property
     def real(self) -> Any:
+        """The real part: the matrix itself if it is real, and otherwise a dense array."""
         return on_dense(np.real, self) if self.dtype.kind == "c" else self
 
     @property
     def imag(self) -> Any:
+        """The imaginary part, as a dense array."""
         return on_dense(np.imag, self)
 
     @property
     def flat(self) -> Any:
+        """An iterator over the entries of the dense array."""
         return on_dense(np.asarray, self).flat
 
     def copy(self, order: Any = "C") -> Array:
-        """A dense, writable copy."""
+        """A dense, writable copy.
+
+        Parameters
+        ----------
+        order : {"C", "F", "A", "K"}
+            As for `numpy.copy`.
+        """
         return np.asarray(on_dense(np.copy, self, order))
 
     def __bool__(self) -> bool:

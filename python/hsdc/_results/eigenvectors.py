@@ -29,15 +29,16 @@ _SAFE_EXPONENT = 100
 
 
 class Eigenvectors(Operator):
-    """The matrix Q whose columns are the eigenvectors, kept in factored form.
+    """The matrix Q whose columns are the eigenvectors. The solvers return it.
 
-    It acts as a read-only array, and is a `scipy.sparse.linalg.LinearOperator`. Products,
-    transposes, scaled rows or columns such as ``Q * w``, indexing and `column_blocks` never form
-    the whole of it. Other operations, such as ``Q**2``, work on `toarray` where that fits.
+    To save memory, it is kept as a product of small factors, but it acts as a read-only array.
+    ``Q @ x``, ``Q.T``, ``Q.H``, ``Q * w``, indexing and `column_blocks` never form the whole of it.
+    The other operations and methods of an ndarray, such as ``Q**2`` and ``Q.sum()``, call
+    `toarray` each time. It is also a `scipy.sparse.linalg.LinearOperator`.
 
     Examples
     --------
-    >>> import hsdc
+    >>> import numpy as np, hsdc
     >>> w, Q = hsdc.eigh_tridiagonal(np.full(3, 2.0), np.ones(2))
     >>> abs(Q[:, 1]).round(3)
     array([0.707, 0.   , 0.707])

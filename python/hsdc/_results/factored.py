@@ -85,6 +85,13 @@ class Factored(ActsAsArray, LinearOperator):
         return self if np.empty((0, 1)).transpose(*axes).shape == (0, 1) else self._transpose()
 
     def swapaxes(self, axis1: int, axis2: int) -> Self:
+        """The transpose, if the two axes differ.
+
+        Parameters
+        ----------
+        axis1, axis2 : int
+            As for `numpy.ndarray.swapaxes`.
+        """
         return self.transpose(np.empty((0, 1)).swapaxes(axis1, axis2).shape)
 
     mT = property(transpose)
@@ -182,7 +189,7 @@ class Factored(ActsAsArray, LinearOperator):
 
         Examples
         --------
-        >>> import hsdc
+        >>> import numpy as np, hsdc
         >>> w, Q = hsdc.eigh_tridiagonal(np.zeros(4), np.ones(3))
         >>> [(abs(block) ** 4).sum(axis=0).round(3) for _, block in Q.column_blocks(3)]
         [array([0.3, 0.3, 0.3]), array([0.3])]
@@ -204,7 +211,15 @@ class Factored(ActsAsArray, LinearOperator):
     def diagonal(
         self, offset: int = 0, axis1: int = 0, axis2: int = 1, *, progress: bool | Report = False
     ) -> Array:
-        """The diagonal, in bounded memory, for one product with each of its columns."""
+        """The diagonal, in bounded memory, for one product with each of its columns.
+
+        Parameters
+        ----------
+        offset, axis1, axis2 : int
+            As for `numpy.ndarray.diagonal`.
+        progress : bool or callable
+            True shows a bar. A callable is given the fraction done.
+        """
         rows, cols = self._diagonal_places(offset, axis1, axis2)
         entries = np.empty(len(rows), self.dtype)
         for piece in _reported(self._panels(len(rows)), progress):
@@ -221,7 +236,13 @@ class Factored(ActsAsArray, LinearOperator):
     def trace(
         self, offset: int = 0, axis1: int = 0, axis2: int = 1, *more: Any, **named: Any
     ) -> Any:
-        """The sum of the diagonal."""
+        """The sum of the diagonal.
+
+        Parameters
+        ----------
+        offset, axis1, axis2 : int
+            As for `numpy.ndarray.trace`.
+        """
         return self.diagonal(offset, axis1, axis2).sum(0, *more, **named)
 
     def to_hodlr(

@@ -15,7 +15,19 @@ from hsdc._results.operators import Operator
 
 
 class MatrixFunction(Operator):
-    """f(A) = Q f(Λ) Q⁻¹ in factored form; see `EighResult.function`. It acts as an array."""
+    """A function of a matrix, f(A) = Q f(Λ) Q⁻¹, as `EighResult.function` returns it.
+
+    It stores only Q and the values of f. It acts as a read-only array, and has the same methods
+    as `Eigenvectors` but for `nbytes`.
+
+    Examples
+    --------
+    >>> import numpy as np, hsdc
+    >>> result = hsdc.eigh_tridiagonal([2.0, 2.0], [1.0])
+    >>> inverse = result.function(lambda w: 1 / w)
+    >>> (inverse @ np.array([3.0, 3.0])).round(12)
+    array([1., 1.])
+    """
 
     def __init__(self, values: Array, left: Eigenvectors, right: Eigenvectors) -> None:
         """The operator ``left @ diag(values) @ right.H``, where `right` is the dual of `left`."""
@@ -68,7 +80,7 @@ class MatrixFunction(Operator):
 
         Examples
         --------
-        >>> import hsdc
+        >>> import numpy as np, hsdc
         >>> result = hsdc.eigh_tridiagonal(np.zeros(4), np.ones(3))
         >>> result.function(lambda w: w < 0).diagonal().round(12)
         array([0.5, 0.5, 0.5, 0.5])

@@ -16,7 +16,9 @@ _PHASES = ("shift", "sign", "basis", "project", "check")
 
 @dataclass(frozen=True)
 class Step:
-    """One node of the recursion. Fields that do not apply to its kind are 0.
+    """One step of a solve, from `Info.steps`, for profiling and for the study of the engines.
+
+    Fields that do not apply to its kind are 0.
 
     Attributes
     ----------
@@ -81,7 +83,7 @@ NO_STEPS = np.empty((0, len(COLUMNS)))
 
 
 class Info:
-    """How a solve went.
+    """How a solve went: a result's ``info``.
 
     Attributes
     ----------
@@ -107,7 +109,7 @@ class Info:
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
-        """One record for each divide, split, cluster, merge, slice or count."""
+        """A `Step` for each divide, split, cluster, merge, slice or count."""
         return tuple(step for step in self._all_steps() if step.kind != "dense")
 
     def _all_steps(self) -> list[Step]:

@@ -44,7 +44,15 @@ class Operator(Factored):
         return self
 
     def dot(self, x: Any, out: Any = None) -> Any:
-        """``np.dot(self, x)``"""
+        """The product ``np.dot(self, x)``.
+
+        Parameters
+        ----------
+        x : array_like or matrix
+            The right factor.
+        out : ndarray, optional
+            Where to write the product. With it, the dense array is formed.
+        """
         return np.dot(self, x) if out is None else np.dot(self, x, out)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:

@@ -26,7 +26,15 @@ BUCKLING = 4
 
 
 class Errors(NamedTuple):
-    """Estimates of max ‖A qᵢ − λᵢ qᵢ‖₂ / ‖A‖₂ and of max ‖Qᴴ qᵢ − eᵢ‖₂."""
+    """What `EighResult.errors` measures. Both numbers are estimates.
+
+    Attributes
+    ----------
+    residual : float
+        How far the worst pair is from A q = λ q: max ‖A qᵢ − λᵢ qᵢ‖₂ / ‖A‖₂.
+    orthogonality : float
+        How far the eigenvectors are from orthonormal: max ‖Qᴴ qᵢ − eᵢ‖₂.
+    """
 
     residual: float
     orthogonality: float
@@ -34,16 +42,25 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EighResult:
-    """Eigenvalues and eigenvectors. It unpacks as ``w, Q``.
+    """What the solvers return: eigenvalues and eigenvectors. It unpacks as ``w, Q``.
 
     Attributes
     ----------
     eigenvalues : ndarray
         In ascending order.
     eigenvectors : Eigenvectors
-        The operator whose column i belongs to eigenvalue i.
+        The matrix Q, whose column i belongs to eigenvalue i.
     info : Info
-        The engine that ran, and its steps.
+        The engine that ran, the accuracy that it reached, and its steps.
+
+    Examples
+    --------
+    >>> import hsdc
+    >>> band = hsdc.gallery.toeplitz121(2000)
+    >>> result = hsdc.eigh_banded(band)
+    >>> w, Q = result
+    >>> max(result.errors(band)) <= result.info.tol
+    True
     """
 
     eigenvalues: Array
@@ -66,14 +83,23 @@ class EighResult:
         return f"EighResult({count} eigenvalues, {self.eigenvectors!r}, {self.info!r})"
 
     def function(self, f: Callable[[Array], ArrayLike]) -> MatrixFunction:
-        """f(A) as an operator, with a `trace`, a `diagonal` and `to_hodlr`.
+        """A function of the matrix, such as exp(A), without forming its entries.
 
-        `f` maps the array of eigenvalues to real or complex values. For a subset, the other
-        eigenvalues contribute nothing. For a generalized problem this is f(B⁻¹A).
+        For a subset, the other eigenvalues contribute nothing. For A x = λ B x it is f(B⁻¹A).
+
+        Parameters
+        ----------
+        f : callable
+            It is given the array of eigenvalues, and returns a real or complex value for each.
+
+        Returns
+        -------
+        MatrixFunction
+            Q f(Λ) Q⁻¹, with products, a `trace`, a `diagonal` and `to_hodlr`.
 
         Examples
         --------
-        >>> import hsdc
+        >>> import numpy as np, hsdc
         >>> result = hsdc.eigh_tridiagonal(np.full(4, 2.0), np.ones(3))
         >>> round(float(result.function(np.square).trace()), 10)
         22.0
@@ -123,7 +149,7 @@ class EighResult:
 
         Examples
         --------
-        >>> import hsdc
+        >>> import numpy as np, hsdc
         >>> result = hsdc.eigh_tridiagonal(np.zeros(500), np.ones(499))
         >>> result.local_density([0.0, 3.0], 0.05, rows=250).round(3)  # 1 / (2π) within the band
         array([0.159, 0.   ])
@@ -149,6 +175,10 @@ class EighResult:
             standard problem.
         lower : bool, optional
             Read `a` as a band in this layout. By default the solver's layout is assumed.
+
+        Returns
+        -------
+        Errors
         """
         with using_workers(self.eigenvectors._workers):
             return self._errors(a, b, lower)

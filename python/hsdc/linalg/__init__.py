@@ -47,7 +47,15 @@ def eig_banded(
     max_ev: int = 0,
     check_finite: bool = True,
 ) -> Any:
-    """Eigenvalues and eigenvectors of a Hermitian band matrix, as `scipy.linalg.eig_banded`."""
+    """Eigenvalues and eigenvectors of a Hermitian band matrix, as `scipy.linalg.eig_banded`.
+
+    Parameters
+    ----------
+    a_band : (b + 1, n) array_like
+        The diagonals of the matrix, one in each row.
+    lower, eigvals_only, overwrite_a_band, select, select_range, max_ev, check_finite
+        As in SciPy.
+    """
     return dispatch(
         originals.eig_banded,
         _calls.banded,
@@ -71,7 +79,15 @@ def eigvals_banded(
     select_range: Any = None,
     check_finite: bool = True,
 ) -> Any:
-    """Eigenvalues of a Hermitian band matrix, as `scipy.linalg.eigvals_banded`."""
+    """Eigenvalues of a Hermitian band matrix, as `scipy.linalg.eigvals_banded`.
+
+    Parameters
+    ----------
+    a_band : (b + 1, n) array_like
+        The diagonals of the matrix, one in each row.
+    lower, overwrite_a_band, select, select_range, check_finite
+        As in SciPy.
+    """
     return eig_banded(a_band, lower, True, overwrite_a_band, select, select_range, 0, check_finite)
 
 
@@ -88,6 +104,13 @@ def eigh_tridiagonal(
     """Eigenvalues and eigenvectors of a tridiagonal matrix, as `scipy.linalg.eigh_tridiagonal`.
 
     The drivers "stev", "stebz" and "stemr" always run as named, and so does bisection to a `tol`.
+
+    Parameters
+    ----------
+    d, e : array_like
+        The diagonal, and the entries beside it.
+    eigvals_only, select, select_range, check_finite, tol, lapack_driver
+        As in SciPy.
     """
     return dispatch(
         originals.eigh_tridiagonal,
@@ -112,7 +135,15 @@ def eigvalsh_tridiagonal(
     tol: float = 0.0,
     lapack_driver: str = "auto",
 ) -> Any:
-    """Eigenvalues of a real tridiagonal matrix, as `scipy.linalg.eigvalsh_tridiagonal`."""
+    """Eigenvalues of a real tridiagonal matrix, as `scipy.linalg.eigvalsh_tridiagonal`.
+
+    Parameters
+    ----------
+    d, e : array_like
+        The diagonal, and the entries beside it.
+    select, select_range, check_finite, tol, lapack_driver
+        As in SciPy.
+    """
     return eigh_tridiagonal(d, e, True, select, select_range, check_finite, tol, lapack_driver)
 
 
@@ -133,6 +164,15 @@ def eigh(
     """Eigenvalues and eigenvectors of a Hermitian array or pair, as `scipy.linalg.eigh`.
 
     Only large arrays that are mostly zeros gain. The drivers "ev" and "gv" always run as named.
+
+    Parameters
+    ----------
+    a, b : array_like
+        The matrices of A x = λ B x. `b` is optional.
+    lower, eigvals_only, type, subset_by_index, subset_by_value, driver
+        As in SciPy.
+    overwrite_a, overwrite_b, check_finite
+        As in SciPy. An engine never changes the input.
     """
     return dispatch(
         originals.eigh,
@@ -164,7 +204,17 @@ def eigvalsh(
     subset_by_value: Any = None,
     driver: str | None = None,
 ) -> Any:
-    """Eigenvalues of a Hermitian array or pair, as `scipy.linalg.eigvalsh`."""
+    """Eigenvalues of a Hermitian array or pair, as `scipy.linalg.eigvalsh`.
+
+    Parameters
+    ----------
+    a, b : array_like
+        The matrices of A x = λ B x. `b` is optional.
+    lower, type, subset_by_index, subset_by_value, driver
+        As in SciPy.
+    overwrite_a, overwrite_b, check_finite
+        As in SciPy. An engine never changes the input.
+    """
     return eigh(
         a,
         b,
@@ -201,11 +251,20 @@ def eigsh(
     An engine solves the call where that is expected to be faster, or where SciPy fails, as when
     `sigma` is an eigenvalue. It works to rounding level, and needs no `v0` or `rng`.
 
+    Parameters
+    ----------
+    A, M : sparse matrix, array or LinearOperator
+        The matrices of A x = λ M x. `M` is optional.
+    k, sigma, which, mode, return_eigenvectors
+        Which eigenpairs to return, as in SciPy.
+    v0, ncv, maxiter, tol, rng, Minv, OPinv
+        They steer SciPy's solver, if that gets the call.
+
     Examples
     --------
-    >>> import scipy.sparse
+    >>> import scipy.sparse, hsdc
     >>> laplacian = scipy.sparse.csc_array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]])
-    >>> abs(eigsh(laplacian, 2, sigma=0)[0]).round(10)
+    >>> abs(hsdc.linalg.eigsh(laplacian, 2, sigma=0)[0]).round(10)
     array([0., 1.])
     """
     return _sparse_dispatch.dispatch(
@@ -234,8 +293,8 @@ def patch() -> AbstractContextManager[Any]:
 
     Examples
     --------
-    >>> import scipy.sparse.linalg
-    >>> with patch():
+    >>> import scipy.sparse.linalg, hsdc
+    >>> with hsdc.linalg.patch():
     ...     scipy.sparse.linalg.eigsh.__module__
     'hsdc.linalg'
     """

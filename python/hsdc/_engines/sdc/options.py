@@ -11,15 +11,20 @@ from hsdc._base.arrays import as_integer, as_real, check_choice, optional_intege
 
 @dataclass(frozen=True, kw_only=True)
 class SDCOptions:
-    """Options of hSDC, ``method="sdc"``.
+    """Tuning for hSDC, ``method="sdc"``. Pass it to a solver as ``options=``.
+
+    hSDC splits the spectrum at a shift, computes the projector onto the lower part by a sign
+    iteration, and selects a basis from its columns. Algorithms are numbered as in the paper of
+    Šušnjara and Kressner.
 
     Attributes
     ----------
     leaf_size : int, optional
-        Rows of a dense diagonal block. By default it follows from each matrix's rank. A step
-        merges leaves that are too small for a well-conditioned basis.
+        Rows of a dense diagonal block. By default it is 1.25 times the rank of each matrix, from
+        16 to 512. A step merges leaves that are too small for a well-conditioned basis.
     n_stop : int, optional
-        LAPACK solves subproblems up to this size. By default it follows from the bandwidth or rank.
+        LAPACK solves subproblems up to this size. By default it follows from each block's rank,
+        and is 700 at rank 20.
     basis : {"rotated", "pivoted"}
         Rotated selection, or the paper's Algorithms 3 and 4.
     delta : float
@@ -30,8 +35,8 @@ class SDCOptions:
         Where a step splits the spectrum: at a usable gap near its middle, at the gap in its very
         middle, or at the median of the diagonal as in the paper.
     sign : {"zolotarev", "inverse", "cholesky"}
-        The sign iteration: steps of as many shifted inverses as is fastest, DWH by one shifted
-        inverse in each step, or the paper's Algorithm 2.
+        The sign iteration: steps of as many shifted inverses as is fastest, the dynamically
+        weighted Halley iteration with one in each step, or the paper's Algorithm 2.
     adaptive : bool
         If true, `tol` bounds the errors: failed steps are retried, and clusters and negligible
         couplings are split off. If false, `tol` is the truncation threshold, the errors may reach
@@ -41,7 +46,8 @@ class SDCOptions:
 
     Examples
     --------
-    >>> SDCOptions.paper(n_stop=500).basis
+    >>> import hsdc
+    >>> hsdc.SDCOptions.paper(n_stop=500).basis
     'pivoted'
     """
 
@@ -69,7 +75,21 @@ class SDCOptions:
 
     @classmethod
     def paper(cls, **overrides: Any) -> SDCOptions:
-        """The algorithms and parameters of Šušnjara and Kressner, with any field overridden."""
+        """The algorithms and parameters of Šušnjara and Kressner, as they were published.
+
+        Use it to reproduce the paper. The default options are faster and more reliable. This
+        recipe splits the spectrum at the median of the diagonal, and raises `NumericalError` if
+        that is too near an eigenvalue, or if the columns that it selects are badly conditioned.
+
+        It sets ``basis="pivoted"``, ``shift="diagonal"``, ``sign="cholesky"`` and
+        ``adaptive=False``. `leaf_size` is then 250 for a tridiagonal matrix and otherwise 500.
+        `n_stop` is 3250, 1750 and 2500 for the bandwidths 1, 2 and more.
+
+        Parameters
+        ----------
+        **overrides
+            Other values for any of the fields.
+        """
         recipe: dict[str, Any] = {
             "basis": "pivoted",
             "shift": "diagonal",

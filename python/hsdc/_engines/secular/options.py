@@ -10,7 +10,7 @@ from hsdc._engines.request import Request
 
 @dataclass(frozen=True, kw_only=True)
 class SecularOptions:
-    """Options of the secular engine, ``method="secular"``.
+    """Tuning for the secular engine, ``method="secular"``. Pass it to a solver as ``options=``.
 
     Attributes
     ----------

@@ -56,10 +56,12 @@ class HODLRBase:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return self._core.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type of the entries: float64 or complex128."""
         return np.dtype(complex if isinstance(self._core, _core.ComplexHodlr) else float)
 
     @property
@@ -74,13 +76,21 @@ class HODLRBase:
 
     @property
     def nbytes(self) -> int:
+        """The memory that the blocks take."""
         return self._core.nbytes
 
     def blocks(self) -> Iterator[Block]:
-        """Each block once, as zero-copy views."""
+        """Yield each `Block` once, without copying its arrays."""
         return blocks_of(self._core)
 
     def diagonal(self, offset: int = 0) -> Array:
+        """A diagonal, as a new array.
+
+        Parameters
+        ----------
+        offset : int
+            How far it lies above the main diagonal; negative for one below.
+        """
         offset = as_integer(offset, "offset", -(2**62))
         count = min(self.shape[0] + min(offset, 0), self.shape[1] - max(offset, 0))
         diagonal = np.zeros(max(count, 0), self.dtype)
@@ -104,6 +114,7 @@ class HODLRBase:
         return self.H.conj()
 
     def conj(self) -> Self:
+        """The complex conjugate."""
         return self._like(self._core.conjugate()) if self.dtype.kind == "c" else self
 
     def _with_dtype_of(self, *others: Any) -> Self:

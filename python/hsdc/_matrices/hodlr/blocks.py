@@ -16,9 +16,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """One block of a `HODLRMatrix`: either `dense`, or ``u @ v.conj().T``.
+    """One block of a `HODLRMatrix`, as `HODLRMatrix.blocks` yields it.
 
     The arrays are read-only views of the matrix's own memory, and keep it alive.
+
+    Attributes
+    ----------
+    rows, cols : slice
+        Where the block lies in the matrix.
+    dense : ndarray or None
+        The entries of a block on the diagonal.
+    u, v : ndarray or None
+        The factors of any other block, which is ``u @ v.conj().T``.
     """
 
     rows: slice
@@ -29,6 +38,7 @@ class Block:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return self.rows.stop - self.rows.start, self.cols.stop - self.cols.start
 
     @property

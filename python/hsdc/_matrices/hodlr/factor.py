@@ -162,7 +162,13 @@ class LUFactors(Generic[M]):
         return iter(self._plu)
 
     def solve(self, b: ArrayLike) -> Array:
-        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
+        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result.
+
+        Parameters
+        ----------
+        b : array_like
+            A vector, or a 2-D array with one right-hand side in each column.
+        """
         block, is_vector = as_block(b, len(self.p), "b")
         x = substitute_lu(self._plu, block)
         return x[:, 0] if is_vector else x

@@ -39,20 +39,23 @@ MAX_RANK = 1024
 
 
 class HODLRMatrix(HODLRBase):
-    """A matrix whose off-diagonal blocks have low rank, on every level of a binary partition.
+    """A large dense matrix, such as a kernel matrix, stored in near-linear memory.
 
+    HODLR stands for *hierarchically off-diagonal low-rank*. The matrix is cut into 2×2 blocks. The
+    two off the diagonal are kept as products of thin matrices, and the two on it are cut again.
     It is immutable, square or rectangular, real or complex. Build one with a ``from_*`` method.
 
-    Each constructor takes `tol`, `leaf_size` and `partition`. The error is at most `tol` times the
-    matrix's 2-norm, and each later sum or product adds at most `tol` times the size of its
-    operands. Diagonal blocks are halved down to `leaf_size`, unless `partition` lists their sizes:
-    one list for rows and columns alike, or a pair of lists. Operands on different partitions are
-    repartitioned. A large result that is no smaller than dense gets a warning: see `order_points`.
+    It has ``+``, ``-`` and ``@``, and ``*`` and ``/`` with a number. Each sum or product adds an
+    error of at most `tol` times the size of its operands, which may be cut in different places.
+    An index of two ascending slices gives a `HODLRMatrix`, and any other gives what NumPy would.
+
+    A constructor warns if a large result is no smaller than the dense array: see `order_points`.
 
     Examples
     --------
+    >>> import numpy as np, hsdc
     >>> x = np.linspace(0, 1, 1000)
-    >>> K = HODLRMatrix.from_dense(np.exp(-abs(x[:, None] - x)))
+    >>> K = hsdc.HODLRMatrix.from_dense(np.exp(-abs(x[:, None] - x)))
     >>> K.rank
     1
     >>> bool(np.allclose(K.solve(K @ x), x))
@@ -74,7 +77,20 @@ class HODLRMatrix(HODLRBase):
         *,
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
-        """Compress a 2-D array, in O(k n²) for rank k."""
+        """Compress a 2-D array, in O(k n²) for rank k.
+
+        Parameters
+        ----------
+        a : (m, n) array_like
+            The matrix.
+        tol : float
+            The largest error, relative to the matrix's 2-norm. A larger one gives lower ranks.
+        leaf_size : int
+            Blocks on the diagonal are halved until they are no larger than this.
+        partition : list of int or pair of lists, optional
+            The sizes of the blocks on the diagonal, in place of `leaf_size`: one list for rows and
+            columns alike, or one for each.
+        """
         return cls._of_dense(a, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
@@ -87,7 +103,15 @@ class HODLRMatrix(HODLRBase):
         *,
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
-        """The Hermitian matrix with this band, in SciPy's layout. It is exact, with rank b."""
+        """The Hermitian matrix with this band, in SciPy's layout. It is exact, with rank b.
+
+        Parameters
+        ----------
+        a_band, lower
+            As for `eigh_banded`.
+        tol, leaf_size, partition
+            As for `from_dense`. `tol` applies to later arithmetic.
+        """
         return cls._of_band(a_band, lower, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
@@ -99,7 +123,15 @@ class HODLRMatrix(HODLRBase):
         *,
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
-        """Any SciPy sparse matrix or array, exactly and in its own order of rows and columns."""
+        """Any SciPy sparse matrix or array, exactly and in its own order of rows and columns.
+
+        Parameters
+        ----------
+        a : sparse matrix
+            The matrix. The ranks are low if its entries lie near the diagonal.
+        tol, leaf_size, partition
+            As for `from_dense`. `tol` applies to later arithmetic.
+        """
         return cls._of_sparse(a, tol, leaf_size, partition)._warn_unless_smaller()
 
     @classmethod
@@ -113,12 +145,32 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
         max_rank: int = MAX_RANK,
     ) -> HODLRMatrix:
-        """Cross approximation from ``f(rows, cols)``, which returns the block at two index arrays.
+        """Build from a function that computes entries, without asking it for all of them.
 
-        Each block is read in a few rows and columns for each unit of its rank, and checked on fresh
-        ones and in its corners. One that needs a rank above `max_rank` raises `NumericalError`. A
-        lone entry far from the diagonal can escape any sample: use `from_sparse` or `from_operator`
-        for such a matrix.
+        Each block is read in a few rows and columns for each unit of its rank (cross
+        approximation), and checked on fresh ones and in its corners. A lone entry far from the
+        diagonal can escape any sample: use `from_sparse` or `from_operator` for such a matrix.
+
+        Parameters
+        ----------
+        f : callable
+            ``f(rows, cols)`` is given two arrays of indices, and returns the entries where they
+            meet, with the shape ``(len(rows), len(cols))``.
+        shape : (int, int)
+            The shape of the matrix.
+        tol, leaf_size, partition
+            As for `from_dense`.
+        max_rank : int
+            A block that needs a higher rank raises `NumericalError`.
+
+        Examples
+        --------
+        >>> import numpy as np, hsdc
+        >>> t = np.linspace(0, 1, 5000)
+        >>> def entries(rows, cols):
+        ...     return np.minimum(t[rows, None], t[cols])
+        >>> hsdc.HODLRMatrix.from_function(entries, (5000, 5000)).rank
+        1
         """
         tol, tree = check_tol(tol), make_partition(shape, leaf_size, partition)
         max_rank = as_integer(max_rank, "max_rank", 0)
@@ -137,9 +189,16 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
         max_rank: int = MAX_RANK,
     ) -> HODLRMatrix:
-        """From O(k log n + leaf_size) products with a `LinearOperator` and with its adjoint.
+        """Build from products with vectors alone: O(k log n + leaf_size) of them, for rank k.
 
-        A block that needs a rank above `max_rank` raises `NumericalError`.
+        Parameters
+        ----------
+        a : LinearOperator
+            It needs both ``matvec`` and ``rmatvec``.
+        tol, leaf_size, partition
+            As for `from_dense`.
+        max_rank : int
+            A block that needs a higher rank raises `NumericalError`.
         """
         tol, tree = check_tol(tol), make_partition(getattr(a, "shape", None), leaf_size, partition)
         core = build.from_operator(a, tol, tree, as_integer(max_rank, "max_rank", 0))
@@ -155,7 +214,17 @@ class HODLRMatrix(HODLRBase):
         partition: LeafSizes | None = None,
         dtype: DTypeLike = float,
     ) -> HODLRMatrix:
-        """The n×n identity."""
+        """The n×n identity.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        tol, leaf_size, partition
+            As for `from_dense`. `tol` applies to later arithmetic.
+        dtype : {float, complex}
+            The type of the entries.
+        """
         tree = make_partition((n, n), leaf_size, partition)
         return cls._wrap(build.core_type(dtype).identity(tree), check_tol(tol))
 
@@ -196,6 +265,7 @@ class HODLRMatrix(HODLRBase):
         )
 
     def toarray(self) -> Array:
+        """The dense array. Raises `MemoryError` at once if that cannot fit."""
         rows, cols = self.shape
         require_memory(rows * cols * self.dtype.itemsize, f"A dense {rows}×{cols} array")
         with team() as run:
@@ -219,10 +289,17 @@ class HODLRMatrix(HODLRBase):
             return self._like(self._core.submatrix(rows.tolist(), cols.tolist(), run))
 
     def trace(self) -> Any:
+        """The sum of the diagonal."""
         return self.diagonal().sum()
 
     def norm(self, ord: Any = "fro") -> float:
-        """The Frobenius norm, or the norm of order 2, 1 or inf. The last two cost O(k n²)."""
+        """A norm of the matrix.
+
+        Parameters
+        ----------
+        ord : {"fro", 2, 1, inf}
+            As for `numpy.linalg.norm`. The last two cost O(k n²) for rank k.
+        """
         if ord is None or ord == "fro":
             return blocks.frobenius_norm(self.blocks())
         if ord == 2:
@@ -243,7 +320,15 @@ class HODLRMatrix(HODLRBase):
         *,
         partition: LeafSizes | None = None,
     ) -> HODLRMatrix:
-        """This matrix truncated to `tol`, and on another partition if one is given."""
+        """A copy with lower ranks, or with its blocks cut in other places.
+
+        Parameters
+        ----------
+        tol : float, optional
+            The error that may be added, and the copy's own `tol`. By default it is this matrix's.
+        leaf_size, partition : optional
+            As for `from_dense`. By default the blocks stay where they are.
+        """
         tol = self.tol if tol is None else check_tol(tol)
         tree = self._core.partition()
         if leaf_size is not None or partition is not None:
@@ -253,7 +338,13 @@ class HODLRMatrix(HODLRBase):
         return self._wrap(self._on(tree, tol)._core, tol)
 
     def low_rank_update(self, u: ArrayLike, v: ArrayLike | None = None) -> HODLRMatrix:
-        """``self + u @ v.conj().T`` for vectors or blocks. Without `v`, it is `u`."""
+        """The sum ``self + u @ v.conj().T``.
+
+        Parameters
+        ----------
+        u, v : array_like
+            Vectors, or 2-D arrays with equally many columns. By default `v` is `u`.
+        """
         left = as_block(u, self.shape[0], "u")[0]
         right = as_block(u if v is None else v, self.shape[1], "v")[0]
         a = self._with_dtype_of(left, right)
@@ -262,7 +353,13 @@ class HODLRMatrix(HODLRBase):
             return a._like(a._core.add_low_rank(left, right, a._threshold(a.tol, size), run))
 
     def append_columns(self, columns: ArrayLike) -> HODLRMatrix:
-        """``[self, columns]``."""
+        """This matrix with more columns on its right.
+
+        Parameters
+        ----------
+        columns : array_like
+            A vector or a 2-D array, with as many rows as this matrix.
+        """
         block = as_block(columns, self.shape[0], "columns")[0]
         a = self._with_dtype_of(block)
         size = max(a._norm, safe_norm(block) / max(block.shape[1], 1) ** 0.5)
@@ -316,12 +413,24 @@ class HODLRMatrix(HODLRBase):
         return self
 
     def matvec(self, x: ArrayLike) -> Array:
-        """``self @ x``, for a vector or a block. SciPy's iterative solvers call this."""
+        """The product ``self @ x``. SciPy's iterative solvers call this.
+
+        Parameters
+        ----------
+        x : array_like
+            A vector or a 2-D array.
+        """
         block, is_vector = as_block(x, self.shape[1], "x")
         return self._times(block)[:, 0] if is_vector else self._times(block)
 
     def rmatvec(self, x: ArrayLike) -> Array:
-        """``self.H @ x``, for a vector or a block."""
+        """The product ``self.H @ x``.
+
+        Parameters
+        ----------
+        x : array_like
+            A vector or a 2-D array.
+        """
         block, is_vector = as_block(x, self.shape[0], "x")
         return self._times(block, True)[:, 0] if is_vector else self._times(block, True)
 
@@ -352,9 +461,17 @@ class HODLRMatrix(HODLRBase):
         return self.rmatvec(as_array(other, "x", 1, 2).conj().T).conj().T
 
     def cholesky(self, lower: bool = False) -> HODLRMatrix:
-        """The upper triangular R with ``self = R.H @ R``, or with `lower` its adjoint.
+        """The upper triangular R with ``self = R.H @ R``.
 
-        Raises `NumericalError`, a `LinAlgError`, unless the matrix is positive definite.
+        Parameters
+        ----------
+        lower : bool
+            Return the lower triangular ``R.H`` instead.
+
+        Raises
+        ------
+        NumericalError
+            If the matrix is not positive definite.
         """
         r = factor.cholesky(self)
         return r.H if lower else r
@@ -364,7 +481,13 @@ class HODLRMatrix(HODLRBase):
         return LUFactors(*factor.lu(self))
 
     def lu(self) -> LUFactors[HODLRMatrix]:
-        """The LU factors. They are kept, for `solve`, `inv` and `slogdet` to share."""
+        """The `LUFactors`. They are kept, for `solve`, `inv` and `slogdet` to share.
+
+        Raises
+        ------
+        NumericalError
+            If the matrix is singular, or needs pivoting across its diagonal blocks.
+        """
         return self._lu
 
     def qr(self) -> tuple[HODLRMatrix, HODLRMatrix]:
@@ -389,6 +512,16 @@ class HODLRMatrix(HODLRBase):
         """A⁻¹ b for a vector, a block or a `HODLRMatrix`, by LU with iterative refinement.
 
         Where LU needs pivoting across the diagonal blocks, this, `inv` and `slogdet` use QR.
+
+        Parameters
+        ----------
+        b : array_like or HODLRMatrix
+            The right-hand side, or one in each column.
+
+        Raises
+        ------
+        NumericalError
+            If the matrix is singular to working precision.
         """
         if isinstance(b, HODLRMatrix):
             return self.inv() @ b
@@ -397,9 +530,16 @@ class HODLRMatrix(HODLRBase):
         return x[:, 0] if is_vector else x
 
     def solve_triangular(self, b: Any, *, trans: int | str = "N", lower: bool | None = None) -> Any:
-        """Solve with one triangle of this matrix, or with its transpose ("T") or adjoint ("C").
+        """Solve T x = b, where T is one triangle of this matrix, such as a Cholesky factor.
 
-        `b` is a vector, a block or a `HODLRMatrix`. Without `lower`, the matrix must be triangular.
+        Parameters
+        ----------
+        b : array_like or HODLRMatrix
+            The right-hand side, or one in each column.
+        trans : {"N", "T", "C"} or {0, 1, 2}
+            Solve with T itself, with its transpose, or with its conjugate transpose.
+        lower : bool, optional
+            Which triangle T is. Without it, the matrix must be triangular.
         """
         check_choice(trans, "trans", (0, 1, 2, "N", "T", "C"))
         if lower is None:

@@ -31,7 +31,8 @@ def order_points(points: ArrayLike, leaf_size: int = LEAF_SIZE) -> tuple[Array, 
 
     Examples
     --------
-    >>> order_points([[0, 0], [9, 1], [1, 1], [8, 0]], leaf_size=2)
+    >>> import hsdc
+    >>> hsdc.order_points([[0, 0], [9, 1], [1, 1], [8, 0]], leaf_size=2)
     (array([0, 2, 3, 1]), [2, 2])
     """
     x, leaf_size = finite_array(points, "points", 1, 2), as_integer(leaf_size, "leaf_size", 1)
