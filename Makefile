@@ -10,10 +10,11 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 CMAKE := CMakeLists.txt $(wildcard cmake/* cpp/*/CMakeLists.txt)
 TOOLS := .venv/tools-installed
 MODULE := .venv/module-installed
+DOCS_TOOLS := .venv/docs-tools-installed
 ARM_WHEELS := $(CURDIR)/build/aarch64-wheels
 
 .PHONY: demo tools test test-cpp test-python test-aarch64 sanitize sanitize-libcxx sanitize-threads \
-  lint format bench clean
+  lint format docs pictures bench clean
 
 demo: $(MODULE)
 	$(BIN)/hsdc demo --method sdc
@@ -67,6 +68,14 @@ format: $(TOOLS)
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
 
+# The site, in build/docs/index.html. Any warning fails it, as for a broken link or anchor.
+docs: $(MODULE) $(DOCS_TOOLS)
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs . build/docs
+
+pictures: $(MODULE)
+	$(BIN)/python docs/pictures.py
+
 bench: $(MODULE)
 	$(BIN)/python -m bench ratios
 
@@ -76,6 +85,10 @@ clean:
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile -r requirements-dev.txt
+	touch $@
+
+$(DOCS_TOOLS): requirements-docs.txt | $(TOOLS)
+	$(BIN)/pip install --quiet --no-compile -r requirements-docs.txt
 	touch $@
 
 $(ARM_WHEELS): | $(TOOLS)

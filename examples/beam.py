@@ -1,9 +1,14 @@
-"""The first five modes of a simply supported Euler–Bernoulli beam, by cubic finite elements."""
+"""The modes of a beam.
+
+A simply supported Euler–Bernoulli beam is cut into cubic finite elements. `hsdc.eigh` finds the
+five lowest modes of its stiffness and mass matrices, and their frequencies agree with beam theory.
+"""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from matplotlib.figure import Figure
 
 import hsdc
 
@@ -26,8 +31,18 @@ def modes(elements: int) -> Any:
     return hsdc.eigh(k, m, subset_by_index=(0, 4))
 
 
-if __name__ == "__main__":
-    squares, shapes = modes(200)
+def main(elements: int = 200) -> Figure:
+    squares, shapes = modes(elements)
+    figure = Figure((7, 3), layout="constrained")
+    ax = figure.subplots()
     for k in range(1, 6):
         found, theory = np.sqrt(squares[k - 1]), (k * np.pi) ** 2
         print(f"mode {k}: ω = {found:.6f}; beam theory gives {theory:.6f}")
+        deflection = np.pad(shapes[1:-1:2, k - 1], 1)
+        ax.plot(np.linspace(0, 1, elements + 1), k + 0.3 * deflection)
+    ax.set(xlabel="position along the beam", ylabel="mode")
+    return figure
+
+
+if __name__ == "__main__":
+    main().savefig("beam.png")

@@ -1,9 +1,14 @@
-"""All modes of a circular drum, from linear finite elements assembled with scikit-fem."""
+"""All modes of a drum.
+
+scikit-fem assembles the stiffness and mass matrices of a circular membrane, and `hsdc.eigh` finds
+all of their modes. Only the four that are drawn are ever formed as arrays.
+"""
 
 from typing import Any
 
 import numpy as np
 import skfem
+from matplotlib.figure import Figure
 from skfem.models.poisson import laplace, mass
 
 import hsdc
@@ -18,19 +23,21 @@ def modes(refinements: int) -> tuple[Any, Any, Any]:
     return mesh, *hsdc.eigh(k, m)
 
 
-if __name__ == "__main__":
-    from matplotlib.figure import Figure
-
-    mesh, squares, shapes = modes(6)
-    figure = Figure((10, 2.3), layout="constrained")
-    for ax, index in zip(figure.subplots(1, 5), (0, 1, 5, 50, 500), strict=True):
+def main(refinements: int = 6) -> Figure:
+    mesh, squares, shapes = modes(refinements)
+    print(f"Found all {len(squares)} modes.")
+    figure = Figure((7, 2.5), layout="constrained")
+    for ax, index in zip(figure.subplots(1, 4), (0, 5, 50, 400), strict=True):
         height = np.zeros(mesh.nvertices)
         height[mesh.interior_nodes()] = shapes[:, index]
         limit = abs(height).max()
         ax.tripcolor(
             *mesh.p, mesh.t.T, height, cmap="RdBu", clim=(-limit, limit), shading="gouraud"
         )
-        ax.set(title=f"mode {index + 1}: ω = {squares[index] ** 0.5:.3f}", aspect=1)
+        ax.set(title=f"mode {index + 1}\nω = {squares[index] ** 0.5:.3f}", aspect=1)
         ax.axis("off")
-    figure.savefig("drum.png")
-    print(f"Found all {len(squares)} modes, and wrote drum.png.")
+    return figure
+
+
+if __name__ == "__main__":
+    main().savefig("drum.png")

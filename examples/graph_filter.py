@@ -1,9 +1,14 @@
-"""A sharp low-pass filter on a mesh, by the exact graph Fourier transform."""
+"""A filter on a graph.
+
+The eigenvectors of a graph's Laplacian are its Fourier basis. `Q.T @ x` transforms a noisy signal
+on a mesh, the high frequencies are set to zero, and a product with `Q` transforms it back.
+"""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import laplacian
 from scipy.spatial import Delaunay
@@ -30,16 +35,19 @@ def low_pass(graph: Any, values: NDArray[np.float64], frequencies: int) -> NDArr
     return np.asarray(q @ spectrum)
 
 
-if __name__ == "__main__":
-    from matplotlib.figure import Figure
-
-    points, graph = mesh(6000)
-    noisy = signal(points) + 0.5 * np.random.default_rng(1).standard_normal(len(points))
-    figure = Figure((7, 3.6), layout="constrained")
+def main(n: int = 6000) -> Figure:
+    points, graph = mesh(n)
+    noisy = signal(points) + 0.5 * np.random.default_rng(1).standard_normal(n)
     views = {"noisy": noisy, "lowest 60 frequencies": low_pass(graph, noisy, 60)}
+    figure = Figure((7, 3.6), layout="constrained")
     for ax, (title, values) in zip(figure.subplots(1, 2), views.items(), strict=True):
+        error = np.mean((values - signal(points)) ** 2) ** 0.5
+        print(f"{title}: root-mean-square error {error:.2f}")
         ax.scatter(*points.T, 12, values, cmap="RdBu", vmin=-1.5, vmax=1.5)
         ax.set(title=title, aspect=1)
         ax.axis("off")
-    figure.savefig("graph_filter.png")
-    print("Wrote graph_filter.png.")
+    return figure
+
+
+if __name__ == "__main__":
+    main().savefig("graph_filter.png")

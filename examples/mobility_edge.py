@@ -1,11 +1,13 @@
-"""The mobility edge of a quasi-periodic chain, from the participation ratios of all its states.
+"""Extended and localised states of a quasi-periodic chain.
 
-With hopping 1 and the potential 2λ cos θ / (1 − α cos θ), where θ advances by an irrational angle
-from site to site, the states below the energy 2 (1 − λ) / α are extended and those above it are
-localised. This is the generalised Aubry–André model.
+A pass with `Q.column_blocks()` measures how far every eigenvector spreads, without holding them
+all. The chain is the generalised Aubry–André model: hopping 1 and the potential
+2λ cos θ / (1 − α cos θ), where θ advances by an irrational angle from site to site. States below
+the *mobility edge* E = 2 (1 − λ) / α are extended, and those above it are localised.
 """
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import hsdc
@@ -28,17 +30,19 @@ def states(n: int, strength: float) -> tuple[NDArray[np.float64], NDArray[np.flo
     return energies, ratios
 
 
-if __name__ == "__main__":
-    from matplotlib.figure import Figure
-
-    n, strengths = 1597, np.linspace(0.05, 1.6, 32)
+def main(n: int = 1597) -> Figure:
+    strengths = np.linspace(0.05, 1.6, 32)
     energies, ratios = np.stack([states(n, strength) for strength in strengths], axis=1)
-    figure = Figure(layout="constrained")
+    print(f"Measured {ratios.size} states.")
+    figure = Figure((7, 4), layout="constrained")
     ax = figure.subplots()
     dots = ax.scatter(np.repeat(strengths, n), energies, 12, ratios, marker="s", norm="log")
     ax.plot(strengths, mobility_edge(strengths), "r", label="E = 2 (1 − λ) / α")
     ax.set(xlabel="strength λ", ylabel="energy E")
     ax.legend()
     figure.colorbar(dots, label="inverse participation ratio")
-    figure.savefig("mobility_edge.png")
-    print("Wrote mobility_edge.png.")
+    return figure
+
+
+if __name__ == "__main__":
+    main().savefig("mobility_edge.png")

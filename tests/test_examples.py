@@ -1,14 +1,43 @@
-"""Each example against a known answer."""
+"""Each example against a known answer, and as a whole script at a small size."""
 
 import runpy
 
 import numpy as np
+import pytest
 import scipy.special
 from support import ROOT, assert_close
+
+#: The argument of each example's `main`. Every other one takes 300.
+SMALL = {"beam": 20, "drum": 4, "mobility_edge": 89}
+NAMES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
 
 
 def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_example_prints_and_draws(name, tmp_path, capsys):
+    figure = example(name)["main"](SMALL.get(name, 300))
+    figure.savefig(tmp_path / "picture.png", dpi=30)
+    assert figure.axes[0].has_data()
+    assert capsys.readouterr().out
+
+
+def test_the_gallery_follows_the_examples():
+    """If not, run `make pictures`."""
+    docs = ROOT / "docs"
+    page = runpy.run_path(str(docs / "pictures.py"))["gallery"]()
+    assert (docs / "gallery.md").read_text("utf-8") == page
+    assert [name for name in NAMES if not (docs / "img" / f"{name}.png").exists()] == []
+
+
+def test_states_are_localised_above_the_mobility_edge_only():
+    chain = example("mobility_edge")
+    energies, ratios = chain["states"](610, 0.8)
+    edge = chain["mobility_edge"](0.8)
+    assert np.median(ratios[energies < edge]) < 5 / 610
+    assert ratios[energies > edge + 0.5].min() > 0.1
 
 
 def test_quadrature_integrates_a_fast_oscillation():
