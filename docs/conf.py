@@ -23,10 +23,10 @@ exclude_patterns = [".*", "build", "dist"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 4
-smartquotes = False  # They would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Dashes only, since quotes mostly mark Python's strings.
 default_role = "py:obj"
 autodoc_typehints = "none"
-autodoc_member_order = "alphabetical"
+autodoc_member_order = "groupwise"
 toc_object_entries_show_parents = "hide"
 napoleon_use_param = False
 napoleon_use_rtype = False
@@ -93,6 +93,16 @@ def keep_bars(app: Any, what: str, name: str, value: Any, options: Any, lines: l
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
+def size_cells(app: Any, page: Any) -> None:
+    """A narrow screen must not part a figure from its unit, nor give each word of a text a line."""
+    for cell in page.findall(lambda node: node.tagname == "entry"):
+        length = len(cell.astext())
+        if length <= 11:
+            cell["classes"].append("figure-cell")
+        elif length > 25:
+            cell["classes"].append("text-cell")
+
+
 def add_front_door(app: Any, error: Exception | None) -> None:
     redirect = '<!doctype html><meta http-equiv="refresh" content="0; url=README.html">\n'
     Path(app.outdir, "index.html").write_text(redirect)
@@ -102,4 +112,5 @@ def setup(app: Any) -> None:
     app.connect("source-read", complete_page)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", keep_bars)
+    app.connect("doctree-read", size_cells)
     app.connect("build-finished", add_front_door)

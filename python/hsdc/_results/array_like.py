@@ -49,7 +49,7 @@ class ActsAsArray:
 
     @property
     def real(self) -> Any:
-        """The real part: the matrix itself if it is real, and otherwise a dense array."""
+        """The real part. It is a dense array, unless the matrix itself is real."""
         return on_dense(np.real, self) if self.dtype.kind == "c" else self
 
     @property

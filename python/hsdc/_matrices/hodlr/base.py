@@ -61,7 +61,7 @@ class HODLRBase:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The type of the entries: float64 or complex128."""
+        """The type of the entries, float64 or complex128."""
         return np.dtype(complex if isinstance(self._core, _core.ComplexHodlr) else float)
 
     @property
