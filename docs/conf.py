@@ -37,7 +37,7 @@ html_title = f"hsdc {release}"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_copy_source = False
-html_theme_options = {"top_of_page_buttons": []}
+html_theme_options: dict[str, Any] = {"top_of_page_buttons": []}
 
 #: Users receive instances of the other classes, and never call them.
 CONSTRUCTED = (hsdc.SDCOptions, hsdc.SecularOptions)
@@ -93,14 +93,17 @@ def keep_bars(app: Any, what: str, name: str, value: Any, options: Any, lines: l
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
-def size_cells(app: Any, page: Any) -> None:
-    """A narrow screen must not part a figure from its unit, nor give each word of a text a line."""
+def guide_line_breaks(app: Any, page: Any) -> None:
+    """A narrow screen must not split a figure or a flag, nor give each word of a text a line."""
     for cell in page.findall(lambda node: node.tagname == "entry"):
-        length = len(cell.astext())
-        if length <= 11:
-            cell["classes"].append("figure-cell")
-        elif length > 25:
-            cell["classes"].append("text-cell")
+        text = cell.astext()
+        if len(text) <= 11 or re.fullmatch(r"(about |over |[-+\d.,/ ekmsBGM])+", text):
+            cell["classes"].append("unbroken")
+        elif len(text) > 25:
+            cell["classes"].append("paragraph" if len(text) > 150 else "phrase")
+    for code in page.findall(lambda node: node.tagname == "literal"):
+        if code.astext().startswith("--") and len(code.astext()) <= 20:
+            code["classes"].append("unbroken")
 
 
 def add_front_door(app: Any, error: Exception | None) -> None:
@@ -112,5 +115,5 @@ def setup(app: Any) -> None:
     app.connect("source-read", complete_page)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", keep_bars)
-    app.connect("doctree-read", size_cells)
+    app.connect("doctree-read", guide_line_breaks)
     app.connect("build-finished", add_front_door)

@@ -130,6 +130,7 @@ class EighResult:
         Parameters
         ----------
         energies : float or array_like
+            The values of E.
         width : float
             How much δ is broadened: a Gaussian's standard deviation, or a Lorentzian's half width.
         rows : int, slice or array_like, optional

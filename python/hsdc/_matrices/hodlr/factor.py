@@ -140,7 +140,9 @@ def substitute_lu(factors: PLU[M], block: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LUFactors(Generic[M]):
-    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
+    """What `HODLRMatrix.lu` returns. It unpacks as ``p, l, u``.
+
+    ``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``.
 
     Attributes
     ----------

@@ -46,7 +46,7 @@ class HODLRMatrix(HODLRBase):
     It is immutable, square or rectangular, real or complex. Build one with a ``from_*`` method.
 
     It has ``+``, ``-`` and ``@``, and ``*`` and ``/`` with a number. Each sum or product adds an
-    error of at most `tol` times the size of its operands, which may be cut in different places.
+    error of at most `tol` times the size of its operands. Their blocks need not match.
     An index of two ascending slices gives a `HODLRMatrix`, and any other gives what NumPy would.
 
     A constructor warns if a large result is no smaller than the dense array: see `order_points`.
