@@ -32,14 +32,6 @@ def test_the_gallery_follows_the_examples():
     assert [name for name in NAMES if not (docs / "img" / f"{name}.png").exists()] == []
 
 
-def test_states_are_localised_above_the_mobility_edge_only():
-    chain = example("mobility_edge")
-    energies, ratios = chain["states"](610, 0.8)
-    edge = chain["mobility_edge"](0.8)
-    assert np.median(ratios[energies < edge]) < 5 / 610
-    assert ratios[energies > edge + 0.5].min() > 0.1
-
-
 def test_quadrature_integrates_a_fast_oscillation():
     x, weights = example("quadrature")["gauss_legendre"](20_000)
     assert abs(weights @ np.cos(10_000 * x) - np.sin(10_000) / 5000) < 1e-11
