@@ -140,7 +140,9 @@ def substitute_lu(factors: PLU[M], block: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LUFactors(Generic[M]):
-    """``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``. It unpacks as p, l, u.
+    """What `HODLRMatrix.lu` returns. It unpacks as ``p, l, u``.
+
+    ``A = (l @ u)[p]``, as from ``scipy.linalg.lu(..., p_indices=True)``.
 
     Attributes
     ----------
@@ -162,7 +164,13 @@ class LUFactors(Generic[M]):
         return iter(self._plu)
 
     def solve(self, b: ArrayLike) -> Array:
-        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result."""
+        """A⁻¹ b by substitution. `HODLRMatrix.solve` also refines and checks the result.
+
+        Parameters
+        ----------
+        b : array_like
+            A vector, or a 2-D array with one right-hand side in each column.
+        """
         block, is_vector = as_block(b, len(self.p), "b")
         x = substitute_lu(self._plu, block)
         return x[:, 0] if is_vector else x
