@@ -16,13 +16,13 @@ from bench import (
     engines,
     entries,
     features,
-    meshes,
     modes,
     overhead,
     pairs,
     paper,
     plane,
     products,
+    ratios,
     report,
     scale,
     subsets,
@@ -31,7 +31,7 @@ from bench import (
 from bench.report import Settings
 
 BENCHMARKS = {
-    "ratios": engines.ratios,
+    "ratios": ratios.ratios,
     "eigenvalues": engines.eigenvalues_only,
     "collection": engines.collection,
     "sdc-scaling": scale.sdc_scaling,
@@ -40,14 +40,11 @@ BENCHMARKS = {
     "hard": scale.hard,
     "auto": choice.auto,
     "costs": costs.costs,
-    "pairs": pairs.pairs,
     "tearing": pairs.tearing,
     "lowest": pairs.lowest,
     "sweep": sweep.sweep,
     "overhead": overhead.overhead,
-    "meshes": meshes.meshes,
-    "mesh-growth": meshes.growth,
-    "entries": entries.entries,
+    "large": scale.large,
     "fourier-basis": entries.fourier_basis,
     "lattice-pass": entries.lattice_pass,
     "products": products.products,
@@ -82,7 +79,7 @@ def main() -> None:
     parser.add_argument(
         "--full",
         action="store_true",
-        help="larger n in features, paper-break-even and paper-scalability",
+        help="larger n in some benchmarks, and no extrapolation in ratios",
     )
     parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/")
     parser.add_argument(

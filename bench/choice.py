@@ -7,7 +7,7 @@ from typing import Any
 
 import hsdc
 from bench.measure import timed, toeplitz_diagonals
-from bench.report import Settings, panels, seconds
+from bench.report import Settings
 from hsdc import gallery
 
 METHODS = ("lapack", "secular", "sdc")
@@ -30,7 +30,7 @@ def _measure(n: int, b: int, methods: list[str]) -> dict[str, Any]:
 
 def auto(settings: Settings) -> None:
     sizes = settings.pick([100, 400], [100, 200, 400, 800, 1600, 3200])
-    widths = settings.pick([1, 8], [1, 2, 4, 8, 16, 32, 64])
+    widths = settings.pick([1, 8], [1, 4, 16, 64])
     found = {(n, b): _measure(n, b, list(METHODS)) for b in widths for n in sizes}
 
     def cell(row: dict[str, Any]) -> str:
@@ -39,16 +39,3 @@ def auto(settings: Settings) -> None:
     rows = [[f"{n:,}", *(cell(found[n, b]) for b in widths)] for n in sizes]
     head = [f"b = {b}" for b in widths]
     settings.table("auto", ["n", *head], rows)
-    rows = [[method, *(seconds(found[sizes[-1], b][method]) for b in widths)] for method in METHODS]
-    settings.table("bandwidth", [f"n = {sizes[-1]:,}", *head], rows)
-
-    figure, axes = panels(3)
-    for method, marker in zip(METHODS, "so^", strict=True):
-        for ax, b in zip(axes, (1, 8), strict=False):
-            ax.loglog(sizes, [found[n, b][method] for n in sizes], marker=marker, label=method)
-            ax.set(xlabel="n", ylabel="seconds", title=f"bandwidth {b}")
-        axes[2].loglog(widths, [found[sizes[-1], b][method] for b in widths], marker=marker)
-    axes[2].set(xlabel="bandwidth", ylabel="seconds", title=f"n = {sizes[-1]:,}")
-    axes[2].set_xticks(widths, map(str, widths))
-    axes[0].legend()
-    settings.plot("methods", figure)

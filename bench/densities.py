@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +9,8 @@ import scipy.linalg
 import scipy.special
 
 import hsdc
-from bench.measure import timed
-from bench.report import Settings, error, seconds, times
+from bench.measure import in_own_process, peak_memory, timed
+from bench.report import Settings, error, seconds
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import format_bytes
 
@@ -59,7 +56,7 @@ def _ours(n: int, with_diagonal: bool) -> tuple[dict[str, tuple[float, Any]], in
     }
     if with_diagonal:
         steps["diagonal"] = timed(result.function(_occupation).diagonal)
-    return steps, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    return steps, peak_memory()
 
 
 def _scipy_ratios(n: int, firsts: Array) -> Array:
@@ -83,12 +80,10 @@ def densities(settings: Settings) -> None:
     With ``--full``, a second pass finds the density by ``function(f).diagonal()``.
     """
     n = settings.pick(3000, 100_000)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        steps, peak = pool.submit(_ours, n, settings.full).result()
+    steps, peak = in_own_process(_ours, n, settings.full)
     solve, (one_pass, (ratios, density)) = steps["solve"][0], steps["pass"]
     firsts = np.linspace(0, n - _RUN, _RUNS).astype(int)
     sample, exact = timed(lambda: _scipy_ratios(n, firsts))
-    baseline = sample * n / exact.size
     sites = np.linspace(_WINDOW, n - _WINDOW, 8).astype(int)
     at_sites = np.array([_density_at(n, site) for site in sites])
     cells = {
@@ -97,8 +92,8 @@ def densities(settings: Settings) -> None:
         "all ratios and the density": seconds(one_pass),
         "peak memory": format_bytes(peak),
         "dense Q": format_bytes(8 * n * n),
-        f"SciPy, scaled up from {exact.size} states": f"{baseline:,.0f} s",
-        "gain": times(baseline / (solve + one_pass)),
+        "for each state": seconds((solve + one_pass) / n),
+        "by SciPy": seconds(sample / exact.size),
         "ratios' error": error(abs(ratios[firsts[:, None] + np.arange(_RUN)] / exact - 1).max()),
         "density's error": error(abs(density[sites] - at_sites).max()),
     }

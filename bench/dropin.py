@@ -71,7 +71,7 @@ def _race(name: str, arguments: tuple[Array, ...], rounds: int) -> tuple[float, 
 
 def dropin(settings: Settings) -> None:
     """Our time over SciPy's. A cell that misses the target is bold."""
-    sizes = settings.pick([10, 100, 500], [10, 30, 100, 200, 400, 700, 1000, 1500, 2500])
+    sizes = settings.pick([10, 100, 500], [10, 100, 400, 1000, 2500])
     rows = []
     for name, matrix, build in CASES:
         races = [_race(name, build(n), 5 if n <= 700 else 2 if n <= 1500 else 1) for n in sizes]

@@ -1,69 +1,19 @@
-"""Both engines against SciPy."""
+"""Tridiagonal matrices: eigenvalues alone, and the errors on a public collection."""
 
 from __future__ import annotations
-
-from functools import partial
 
 import numpy as np
 import scipy.linalg
 
 import hsdc
-from bench.measure import MATRICES, all_errors, baseline, read_tridiagonal, timed
+from bench.measure import MATRICES, all_errors, read_tridiagonal, timed
 from bench.report import Settings, error, seconds, times
 from hsdc import gallery
 
 
-def ratios(settings: Settings) -> None:
-    rows = []
-    n = settings.pick(2048, 16_384)
-    for family, band, likely, methods in [
-        ("toeplitz121", gallery.toeplitz121(n), "stemr", ("sdc", "auto")),
-        ("toeplitz4", gallery.toeplitz4(n // 2), "evd", ("sdc", "auto")),
-        ("hermite", gallery.hermite(n), "stemr", ("auto",)),
-        ("random", gallery.random(n), "stevd", ("auto",)),
-    ]:
-        base = baseline(band, likely=likely)
-        for method in methods:
-            elapsed, result = timed(partial(hsdc.eigh_banded, band, method=method), 1)
-            (w, q), exact = result, base.eigenvalues
-            errors = np.abs(w - exact).max() / np.abs(exact).max(), *result.errors(band)
-            product_time = timed(partial(q.dot, np.ones(len(w))), 0.3)[0]
-            forming = timed(q.toarray)[0]
-            rows.append(
-                [
-                    f"`{family}`",
-                    f"{len(w):,}",
-                    method if method != "auto" else f"auto: {result.info.method}",
-                    f"{seconds(base.time)} ({base.driver})",
-                    seconds(elapsed),
-                    f"**{times(base.time / elapsed)}**",
-                    *map(error, errors),
-                    seconds(product_time),
-                    seconds(forming),
-                    times(base.time / (elapsed + forming)),
-                ]
-            )
-    head = [
-        "matrix",
-        "n",
-        "method",
-        "baseline",
-        "solve",
-        "ratio",
-        "e_λ",
-        "e_res",
-        "e_orth",
-        "`Q @ x`",
-        "`Q.toarray()`",
-        "ratio with it",
-    ]
-    settings.table("ratios", head, rows)
-    print("LAPACK returns Q explicitly, and hsdc returns it in factored form.\n")
-
-
 def eigenvalues_only(settings: Settings) -> None:
     """SciPy's other drivers call sterf for this, or bisect, which is slower."""
-    band = gallery.hermite(settings.pick(4096, 65_536))
+    band = gallery.hermite(settings.pick(4096, 32_768))
     d, e = band[1], band[0, 1:]
     base, exact = timed(lambda: scipy.linalg.eigvalsh_tridiagonal(d, e, lapack_driver="sterf"))
     elapsed, w = timed(lambda: hsdc.eigh_tridiagonal(d, e, eigvals_only=True), 2)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.io
 import scipy.linalg
 
 import hsdc
@@ -36,6 +37,30 @@ def timed(call: Callable[[], T], patience: float = 0.0) -> tuple[float, T]:
         best = min(best, time.perf_counter() - start)
         if time.perf_counter() - first >= patience:
             return best, result
+
+
+def in_own_process(call: Callable[..., T], *arguments: Any) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(call, *arguments).result()
+
+
+def peak_memory() -> int:
+    """Of this process, in bytes."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+
+
+def restart_peak_memory() -> int:
+    """Lowers the peak to the present memory, and returns that."""
+    Path("/proc/self/clear_refs").write_text("5")
+    return peak_memory()
+
+
+def read_sparse(stem: str) -> Any:
+    """A public matrix, or None if they are absent."""
+    for path in (MATRICES.parent / "sparse").glob(f"{stem}*.mtx.gz"):
+        return scipy.io.mmread(path, spmatrix=False).tocsr()
+    print(f"{stem}: skipped, since the public matrices are absent")
+    return None
 
 
 def read_tridiagonal(name: str) -> Array:
@@ -146,10 +171,6 @@ def toeplitz_diagonals(bandwidth: int) -> list[float]:
     return [2, 1, 0.5, -0.4, *(0.3 * (-1) ** (k // 2) for k in range(bandwidth))][: bandwidth + 1]
 
 
-def toeplitz121_eigenvalues(n: int) -> Array:
-    return np.asarray(2 - 2 * np.cos(np.arange(1, n + 1) * np.pi / (n + 1)))
-
-
 @dataclass(frozen=True)
 class Run:
     """One solve, in a process of its own."""
@@ -166,7 +187,7 @@ class Run:
 def _run(a: Any, keywords: dict[str, Any], patience: float) -> Run:
     solve: Any = hsdc.eigh_banded if isinstance(a, np.ndarray) else hsdc.eigh
     elapsed, result = timed(lambda: solve(a, **keywords), patience)
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    peak = peak_memory()
     w, q = result
     x = np.random.default_rng(0).standard_normal(len(w))
     product_time = timed(lambda: q @ x, 0.2)[0]
@@ -176,5 +197,4 @@ def _run(a: Any, keywords: dict[str, Any], patience: float) -> Run:
 
 def isolated(a: Any, patience: float = 0.0, **keywords: Any) -> Run:
     """`a` is a band array, or a sparse or HODLR matrix."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, a, keywords, patience).result()
+    return in_own_process(_run, a, keywords, patience)

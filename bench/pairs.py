@@ -1,4 +1,4 @@
-"""Banded pairs: their speed, and the low eigenvalues of stiff and graded problems."""
+"""The two ways to merge a band, and the low eigenvalues of stiff and graded problems."""
 
 from __future__ import annotations
 
@@ -11,39 +11,7 @@ import scipy.sparse as sp
 
 import hsdc
 from bench import exact, models
-from bench.measure import extrapolated_baseline, isolated, timed
-from bench.report import Settings, error, seconds, times
-from hsdc._base.runtime import format_bytes
-
-
-def pairs(settings: Settings) -> None:
-    n = settings.pick(1024, 16_384)
-    base = extrapolated_baseline(n, settings, is_pair=True)
-    rows = []
-    for name, (k, m) in {
-        "rod": (models.tridiagonal(n, 2, -1), models.tridiagonal(n, 4, 1)),
-        "B-splines of order 8": models.splines(8, np.linspace(0, 1, n - 4)),
-    }.items():
-        alone = timed(partial(hsdc.eigh, k), 2)[0]
-        elapsed, result = timed(partial(hsdc.eigh, k, m), 2)
-        rows.append(
-            [
-                f"{name}, n = {n:,}",
-                seconds(elapsed),
-                f"{elapsed / alone:.2f}",
-                f"about {seconds(base)}",
-                f"**{times(base / elapsed)}**",
-                *map(error, result.errors(k, m)),
-                seconds(timed(partial(result.eigenvectors.dot, np.ones(n)), 0.3)[0]),
-                "",
-            ]
-        )
-    n = settings.pick(4096, 2**20)
-    run = isolated(models.tridiagonal(n, 2, -1), b=models.tridiagonal(n, 4, 1))
-    cells = *map(error, run.errors), seconds(run.product_time), format_bytes(run.peak_memory)
-    rows.append([f"rod, n = {n:,}", seconds(run.time), "", "", "", *cells])
-    head = ["pair", "solve", "over K alone", "SciPy (gvd)", "ratio", "e_res", "e_orth", "`Q @ x`"]
-    settings.table("pairs", [*head, "peak memory"], rows)
+from bench.report import Settings, error, seconds
 
 
 def tearing(settings: Settings) -> None:

@@ -241,33 +241,6 @@ def scalability(settings: Settings) -> None:
     settings.plot("scalability", figure)
 
 
-def sorted_draws(settings: Settings) -> None:
-    """Algorithm 3 by dense LAPACK, on the leading rows of the projector above the paper's shift."""
-    n, leading, leaf = settings.pick((2048, 1024, 64), (16_384, 4096, 128))
-    rows = []
-    for name, band in (
-        ("as drawn", gallery.gapped(n)),
-        ("sorted", gallery.with_spectrum(gallery.gapped_spectrum(n))),
-    ):
-        shift = float(np.median(band[1]))
-        p = hsdc.spectral_projector(-band, -shift) @ np.eye(n, leading)
-        schur, chosen, conditions = p[:leading].copy(), [], []
-        for end in range(leaf, leading + 1, leaf):
-            own = slice(end - leaf, end)
-            r, pivots, rank, _ = scipy.linalg.lapack.dpstrf(schur[own, own], tol=0.4**2)
-            columns = own.start + pivots[:rank] - 1
-            x = scipy.linalg.solve_triangular(r[:rank, :rank], schur[columns, end:], trans="T")
-            schur[end:, end:] -= x.T @ x
-            chosen += list(columns)
-            if end % (leading // 4) == 0:
-                least = scipy.linalg.eigvalsh(p[np.ix_(chosen, chosen)])[0]
-                conditions.append(f"{least**-0.5:,.1f}")
-        outcome = "solves" if _attempt(band, SDCOptions.paper()) else "raises"
-        rows.append([name, f"{shift:.4f}", *conditions, outcome])
-    head = [f"κ, {leading * k // 4:,} rows" for k in range(1, 5)]
-    settings.table("sorted-draws", ["eigenvalues", "shift", *head, "`paper()`"], rows)
-
-
 EXPERIMENTS = {
     "columns": first_columns,
     "selection": selection,
@@ -275,7 +248,6 @@ EXPERIMENTS = {
     "accuracy": accuracy,
     "gap": against_gap,
     "scalability": scalability,
-    "sorted": sorted_draws,
 }
 
 

@@ -10,6 +10,7 @@ from statistics import fmean
 import numpy as np
 
 import hsdc
+from bench import models
 from bench.measure import Run, isolated, timed, toeplitz_diagonals
 from bench.report import Settings, error, seconds, times
 from hsdc import _core, gallery
@@ -44,7 +45,7 @@ def _scaling(
 
 
 def sdc_scaling(settings: Settings) -> None:
-    sizes = [2**k for k in settings.pick(range(10, 12), range(14, 19))]
+    sizes = [2**k for k in settings.pick(range(10, 12), range(14, 18), range(14, 19))]
     _scaling(settings, "sdc-scaling", gallery.toeplitz121, sizes, "sdc")
 
 
@@ -73,6 +74,18 @@ def sdc_memory(settings: Settings) -> None:
 def secular_scaling(settings: Settings) -> None:
     sizes = [2**k for k in settings.pick(range(10, 12), range(16, 21))]
     _scaling(settings, "secular-scaling", gallery.hermite, sizes, "auto")
+
+
+def large(settings: Settings) -> None:
+    """Meshes, pairs and kernels, up to sizes at which no dense solver could run."""
+    sides, n = settings.pick([16, 32], [64, 128]), settings.pick(2048, 2**18)
+    problems = {f"{side} × {side} lattice": (models.disordered(side), None) for side in sides}
+    problems["Matérn kernel"] = models.matern(n), None
+    problems["rod pair"] = models.tridiagonal(4 * n, 2, -1), models.tridiagonal(4 * n, 4, 1)
+    rows = [
+        [name, f"{a.shape[0]:,}", *_cells(isolated(a, b=b))] for name, (a, b) in problems.items()
+    ]
+    settings.table("large", ["matrix", "n", *_HEAD], rows)
 
 
 def profile(settings: Settings) -> None:

@@ -111,6 +111,13 @@ def band_pair(n, dtype):
     return gallery.to_sparse(stiffness), gallery.to_sparse(mass)
 
 
+def hub_pair(side):
+    """Every row is next to the last, so rows of K and M are fewer links than unit rows."""
+    k, m = models.membrane(side)
+    springs = np.random.default_rng(0).uniform(0, 0.1, (side**2, 1))
+    return sp.block_array([[k, springs], [springs.T, [[3.0]]]]).tocsr(), sp.block_diag([m, [[1.0]]])
+
+
 PROBLEMS = {
     "(1, 2, 1)": lambda: (gallery.to_sparse(gallery.toeplitz121(701)),),
     "bandwidth 4": lambda: (gallery.to_sparse(gallery.toeplitz4(600)),),
@@ -124,6 +131,7 @@ PROBLEMS = {
     "components": lambda: (sp.block_diag([models.lattice(14)] * 3, format="csr"),),
     "flux": lambda: (flux(22),),
     "membrane": lambda: models.membrane(24),
+    "pair with a hub": lambda: hub_pair(22),
     "complex pair": lambda: band_pair(450, complex),
 }
 

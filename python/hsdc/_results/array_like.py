@@ -110,7 +110,7 @@ class ActsAsArray:
     else:
 
         def __getattr__(self, name: str) -> Any:
-            hint = "; toarray() gives an array, which has" if hasattr(np.ndarray, name) else ""
+            hint = "; toarray() gives an array that has one" if hasattr(np.ndarray, name) else ""
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}{hint}")
 
 
