@@ -33,7 +33,6 @@ def test_each_form_is_the_same_matrix(kind, dtype):
     assert_close(a.to_dense(), exact)
     assert_close(a.to_hodlr(1e-13), exact)
     assert_close(a.compacted().to_dense(), exact)
-    assert_close(np.linalg.eigvalsh(a.narrowed().to_dense()), np.linalg.eigvalsh(exact))
     if a.has_entries:
         assert a.bandwidth == WIDTH
         assert_close(a.to_band(), bands_from_layout(band, False))

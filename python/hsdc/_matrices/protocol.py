@@ -72,10 +72,6 @@ class Matrix(ABC):
         """diag(scale) A diag(scale)"""
         raise TypeError("the matrix does not store its entries, so they cannot be scaled")
 
-    def narrowed(self) -> Matrix:
-        """A matrix with the same eigenvalues, whose rows may be reordered into a narrower band."""
-        return self
-
     def compacted(self) -> Matrix:
         """The same matrix in the same order of rows, in a cheaper form if there is one."""
         return self

@@ -15,9 +15,7 @@ from hsdc._matrices.hodlr.matrix import HODLRMatrix
 from hsdc._matrices.layouts import trimmed
 from hsdc._matrices.ordering import band_ordering
 from hsdc._matrices.protocol import Matrix
-from hsdc._matrices.symmetry import hermitian, nearly_equal_mean
-
-_PARTS = ("data", "indices", "indptr")
+from hsdc._matrices.symmetry import hermitian
 
 
 class Sparse(Matrix):
@@ -90,10 +88,6 @@ class Sparse(Matrix):
         ordered = self.reordered(order)._csr
         return order, [Sparse(ordered[run, run]) for run in runs]
 
-    def narrowed(self) -> Sparse:
-        """The whole matrix in the order of `split`."""
-        return self.reordered(band_ordering(self._csr)[0])
-
     def compacted(self) -> Matrix:
         """A few far entries, as in a ring, widen the band but cost a HODLR matrix little rank."""
         if self.bandwidth > 16 and 2 * (hodlr := self.to_hodlr(0)).rank < self.bandwidth:
@@ -108,9 +102,4 @@ def as_hermitian_sparse(a: Any, name: str) -> Any:
     """As `as_sparse`. Asymmetry at the level of rounding, as from assembly, is averaged out."""
     clean = as_sparse(a, name)
     check_square(clean.shape, name)
-    adjoint = clean.T.tocsr()
-    np.conjugate(adjoint.data, out=adjoint.data)
-    if all(np.array_equal(getattr(clean, part), getattr(adjoint, part)) for part in _PARTS):
-        return clean
-    mean = nearly_equal_mean(clean, adjoint)
-    return hermitian(clean, name, a.dtype) if mean is None else mean
+    return hermitian(clean, name, a.dtype)

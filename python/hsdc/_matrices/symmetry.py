@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,18 @@ _OF_ROWS = 1e-8
 #: An array is looked at in so many strips of rows, each of which takes several times its memory.
 _STRIPS, _LEAST_STRIP = 32, 16
 
+_CSR_PARTS = ("data", "indices", "indptr")
+
+#: Some rows, and those of A/2 and of Aᴴ/2, whose sum and difference cannot overflow.
+_Halves = tuple[slice, Any, Any]
+
 
 def _strips(n: int) -> Iterator[slice]:
     height = max(n // _STRIPS, _LEAST_STRIP)
     return (slice(first, first + height) for first in range(0, n, height))
 
 
-def _halves(a: Any) -> Iterator[tuple[slice, Any, Any]]:
-    """Strips of A/2 and of Aᴴ/2, whose sum and difference cannot overflow."""
+def _halves(a: Any) -> Iterator[_Halves]:
     transposed = a.T.tocsr() if scipy.sparse.issparse(a) else a.T
     return ((rows, a[rows] / 2, transposed[rows].conj() / 2) for rows in _strips(a.shape[0]))
 
@@ -42,40 +46,28 @@ def _row_scales(a: Any) -> Array:
     return scales
 
 
-def worst_asymmetry(a: Any, given: np.dtype[Any] | None = None) -> tuple[int, int] | None:
-    """The place of the largest difference from Aᴴ that is no rounding error in the `given` type."""
+def worst_asymmetry(
+    a: Any, given: np.dtype[Any] | None = None, halves: Iterable[_Halves] | None = None
+) -> tuple[int, int] | None:
+    """The place of the largest difference from Aᴴ that is no rounding error in the `given` type.
+
+    `halves` stands in for `_halves(a)`, where the caller has them already.
+    """
     is_rough = given is not None and given.kind in "fc"
     share = _UNITS * max(float(np.finfo(given).eps) if is_rough else 0, EPS)
-    worst, place, scales = 0.0, None, None
-    for rows, half, mirror in _halves(a):
+    worst, place, scales, diagonal = 0.0, None, None, np.abs(a.diagonal() / 2)
+    for rows, half, mirror in halves or _halves(a):
         skew = scipy.sparse.coo_array(half - mirror)
-        if not skew.nnz:
+        i, j, sizes = skew.row + rows.start, skew.col, np.abs(skew.data / 2)
+        # The diagonal bounds the costly scales from below, and excuses most assembled matrices.
+        if (sizes <= share * np.minimum(diagonal[i], diagonal[j])).all():
             continue
         scales = _row_scales(a) if scales is None else scales
-        i, j = skew.row + rows.start, skew.col
-        sizes = np.abs(skew.data / 2)
         own = max(_OF_ROWS, share) * np.minimum(scales[i], scales[j])
-        allowed = np.minimum(share * scales.max(), own)
-        sizes[sizes <= allowed] = 0
+        sizes[sizes <= np.minimum(share * scales.max(), own)] = 0
         if sizes[k := sizes.argmax()] > worst:
             worst, place = sizes[k], (int(i[k]), int(j[k]))
     return place
-
-
-def nearly_equal_mean(csr: Any, adjoint: Any) -> Any:
-    """The quick way for most assembled matrices: their mean, if the diagonal alone excuses all.
-
-    None leaves the verdict to `hermitian`. It overwrites `adjoint`.
-    """
-    with np.errstate(over="ignore", invalid="ignore"):
-        adjoint.data *= -1
-        skew, sizes = (csr + adjoint).tocoo(), np.abs(csr.diagonal())
-        allowed = 2 * _UNITS * EPS * np.minimum(sizes[skew.row], sizes[skew.col])
-        if not (np.isfinite(allowed).all() and (np.abs(skew.data) <= allowed).all()):
-            return None
-    del skew, allowed
-    adjoint.data *= -0.5
-    return scipy.sparse.csr_array((csr.data / 2, csr.indices, csr.indptr), csr.shape) + adjoint
 
 
 def _likely_cause(a: Any) -> str:
@@ -94,21 +86,38 @@ def _likely_cause(a: Any) -> str:
     )
 
 
-def hermitian(a: Any, name: str = "A", given: np.dtype[Any] | None = None) -> Any:
-    """The finite array with rounding errors averaged out. It may be overwritten."""
-    if place := worst_asymmetry(a, given):
+def _refuse(a: Any, name: str, place: tuple[int, int] | None) -> None:
+    if place is not None:
         i, j = place
         kind = "Hermitian" if a.dtype.kind == "c" else "symmetric"
         raise ValueError(
             f"{name} is not {kind}: {name}[{i}, {j}] is {a[i, j]}, but {name}[{j}, {i}] is "
             f"{a[j, i]}{_likely_cause(a)}"
         )
-    if not any((half != mirror).sum() for _, half, mirror in _halves(a)):
+
+
+def hermitian(a: Any, name: str = "A", given: np.dtype[Any] | None = None) -> Any:
+    """The finite array with rounding errors averaged out. It may be overwritten."""
+    return (_sparse_mean if scipy.sparse.issparse(a) else _dense_mean)(a, name, given)
+
+
+def _sparse_mean(a: Any, name: str, given: np.dtype[Any] | None) -> Any:
+    """One transposition serves the test for equality, the verdict and the mean."""
+    mirror = a.T.tocsr()
+    np.conjugate(mirror.data, out=mirror.data)
+    if all(np.array_equal(getattr(a, part), getattr(mirror, part)) for part in _CSR_PARTS):
         return a
-    if scipy.sparse.issparse(a):
-        return scipy.sparse.vstack([half + mirror for _, half, mirror in _halves(a)], format="csr")
-    for rows in _strips(len(a)):
-        rest = slice(rows.start, None)
-        mean = a[rows, rest] / 2 + a[rest, rows].conj().T / 2
-        a[rest, rows], a[rows, rest] = mean.conj().T, mean
+    mirror.data /= 2
+    half = scipy.sparse.csr_array((a.data / 2, a.indices, a.indptr), a.shape)
+    _refuse(a, name, worst_asymmetry(a, given, [(slice(0, None), half, mirror)]))
+    return half + mirror
+
+
+def _dense_mean(a: Array, name: str, given: np.dtype[Any] | None) -> Array:
+    _refuse(a, name, worst_asymmetry(a, given))
+    if any((half != mirror).any() for _, half, mirror in _halves(a)):
+        for rows in _strips(len(a)):
+            rest = slice(rows.start, None)
+            mean = a[rows, rest] / 2 + a[rest, rows].conj().T / 2
+            a[rest, rows], a[rows, rest] = mean.conj().T, mean
     return a
