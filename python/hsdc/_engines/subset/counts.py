@@ -126,9 +126,10 @@ class Counts:
         raise NumericalError("no shift lies beyond the finite eigenvalues")
 
     def _outwards(self, side: int) -> Iterator[float]:
-        *inner, last = self._pencil.guesses(side)
-        yield from (*inner, last)
-        reach, growth = max(abs(last), self._pencil.norm), 3.0
+        """The pencil's guesses, and then ever longer strides up to its limit."""
+        guesses = self._pencil.guesses(side)
+        yield from guesses
+        reach, growth = max(abs(guesses[-1]), self._pencil.norm), 3.0
         while reach * growth < self._limit / 2:
             reach, growth = reach * growth, min(growth * 2, 1e3)
             yield side * reach

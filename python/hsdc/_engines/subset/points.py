@@ -38,27 +38,33 @@ def parting(slicer: Slicer, point: float, side: int) -> int:
 
     Those that rounding cannot tell from `point` belong to the others.
     """
-    counts, start = slicer.counts, point
+    start = point
     while True:
-        shift, count = counts.beyond(start, side, skip=True)
+        shift, count = slicer.counts.beyond(start, side, skip=True)
         if not is_crowded(slicer, point):
             return count
-        sought = 2
-        while True:  # until it has all between the two, as one that is no nearer shows
-            known = len(slicer.found)
-            _gather(slicer, sought)
-            found, sought = slicer.found, 2 * sought
-            are_on = _coincide(slicer, found, point, _ON)
-            is_far = np.abs(found.values - shift) >= abs(point - shift)
-            if len(found) == known or (are_on | is_far).any():
-                break
-        is_ahead = side * (found.values - shift) >= 0
-        if not (are_on & is_ahead).any():
-            count -= side * int((~are_on & ~is_ahead & (side * (found.values - point) > 0)).sum())
-            if not are_on.any() or (stray := _stray(slicer, point, side, count)) is None:
+        found = _gather_back_to(slicer, point, shift)
+        are_on, are_ahead = _coincide(slicer, found, point, _ON), side * (found.values - shift) >= 0
+        copies = found[are_on]
+        if not (are_on & are_ahead).any():
+            are_passed = ~are_on & ~are_ahead & (side * (found.values - point) > 0)
+            count -= side * int(are_passed.sum())
+            if not len(copies) or (stray := _stray(slicer, point, side, count)) is None:
                 return count
-            found, are_on = stray, np.ones(1, bool)
-        start = point + 16 * side * np.abs(found.values[are_on] - point).max()
+            copies = stray
+        start = point + 16 * side * np.abs(copies.values - point).max()  # clear of the copies
+
+
+def _gather_back_to(slicer: Slicer, point: float, shift: float) -> Pairs:
+    """Seeks pairs until it has all between `shift` and `point`, as one that is no nearer shows."""
+    sought = 2
+    while True:
+        known = len(slicer.found)
+        _gather(slicer, sought)
+        found, sought = slicer.found, 2 * sought
+        are_far = np.abs(found.values - shift) >= abs(point - shift)
+        if len(found) == known or (are_far | _coincide(slicer, found, point, _ON)).any():
+            return found
 
 
 def _stray(slicer: Slicer, point: float, side: int, count: int) -> Pairs | None:
@@ -101,31 +107,51 @@ def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[
         return (finite - count, finite) if below == finite else (0, count)
     first, end = max(below - count, 0), min(above + count, finite)
     _gather(slicer, min(count, slicer.batch))
-    distances = np.abs(slicer.found.values - point)
-    nearest = slicer.found[np.argsort(distances, kind="stable")[:count]]
-    if not len(nearest):
+    if not len(nearest := _nearest(slicer, point, count)):
         return first, end
-    if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).all():
-        while len(slicer.found) < count and slicer.outcome.is_fruitful:
-            _gather(slicer, min(count - len(slicer.found), slicer.batch))
-        nearest = slicer.found[np.argsort(np.abs(slicer.found.values - point))[:count]]
-        if _coincide(slicer, nearest, point, min(SAME, slicer.tol / 4)).sum() == count:
-            return min(below, finite - count), Pairs.none() + nearest  # None can be nearer.
-        return first, end
+    if _are_copies(slicer, nearest, point).all():
+        if copies := _copies(slicer, point, count):  # None can be nearer.
+            return min(below, finite - count), copies
+    elif held := _enclosing(slicer, point, count, (shift, below)):
+        return max(first, held.start), min(end, held.stop)
+    return first, end
 
-    known = np.concatenate([distances, np.abs(slicer.outcome.ahead - point)])
+
+def _nearest(slicer: Slicer, point: float, count: int) -> Pairs:
+    """Of those found so far, by their distance."""
+    return slicer.found[np.argsort(np.abs(slicer.found.values - point), kind="stable")[:count]]
+
+
+def _are_copies(slicer: Slicer, pairs: Pairs, point: float) -> Array:
+    return _coincide(slicer, pairs, point, min(SAME, slicer.tol / 4))
+
+
+def _copies(slicer: Slicer, point: float, count: int) -> Pairs | None:
+    """So many ascending pairs whose eigenvalue is `point`, if the latest shift yields them."""
+    while len(slicer.found) < count and slicer.outcome.is_fruitful:
+        _gather(slicer, min(count - len(slicer.found), slicer.batch))
+    nearest = _nearest(slicer, point, count)
+    return Pairs.none() + nearest if _are_copies(slicer, nearest, point).sum() == count else None
+
+
+def _enclosing(slicer: Slicer, point: float, count: int, mark: tuple[float, int]) -> range | None:
+    """The indices within a radius of `point` that holds `count` eigenvalues, by two counts.
+
+    The radius starts in a gap behind those found, and grows a few times. `mark` is a known count.
+    """
+    nearest = _nearest(slicer, point, count)
+    known = np.abs(np.concatenate([slicer.found.values, slicer.outcome.ahead]) - point)
     radius = in_gap(known, abs(nearest.values[-1] - point), slicer.clearance(nearest)[-1])
     margin, held = float(np.abs(known - radius).min()), len(nearest)
     for _ in range(_MOVES + 1):
         if held < count:
             radius, margin = 1.05 * radius * count / max(held, count / 4), 0
         lower, upper = (
-            _count_at(slicer, point + side * radius, side, (shift, below), margin)
-            for side in (-1, 1)
+            _count_at(slicer, point + side * radius, side, mark, margin) for side in (-1, 1)
         )
         if (held := upper - lower) >= count:
-            return max(first, lower), min(end, upper)
-    return first, end
+            return range(lower, upper)
+    return None
 
 
 def _count_at(

@@ -1,4 +1,7 @@
-"""The outermost eigenpairs of a HODLR matrix, by products alone."""
+"""The outermost eigenpairs of a HODLR matrix by products alone, with a proof that none is missing.
+
+The proof needs the whole Lanczos basis, so this is one short run. `restarts` has the long ones.
+"""
 
 from __future__ import annotations
 

@@ -54,17 +54,10 @@ class Restarted:
 
     def outermost(self, count: int) -> Pairs | None:
         """Ascending pairs. None if they would take too long, or do not get their digits."""
-        width, crowded = min(count, 2), -math.inf
         try:
             self._afford(1)
             with self._record.multiplying():
-                while len(self._values) < self._pencil.n:
-                    new = self._run(count, width, crowded)
-                    copies = np.searchsorted(new, new + self._blur) - np.arange(len(new))
-                    are_open = (copies >= width) & (new < self._values[-1] - self._blur)
-                    if not are_open.any():
-                        break
-                    width, crowded = min(2 * width, count, 32), new[are_open].max()
+                self._find_all_copies(count)
         except _TooSlowError:
             return None
         pairs = Pairs.none() + Pairs.of(self._pencil, self._vectors)
@@ -74,6 +67,17 @@ class Restarted:
     @property
     def _blur(self) -> float:
         return _COPIES * self._goal
+
+    def _find_all_copies(self, count: int) -> None:
+        """Runs with ever wider blocks, until one finds fewer copies than it has columns."""
+        width, crowded = min(count, 2), -math.inf
+        while len(self._values) < self._pencil.n:
+            new = self._run(count, width, crowded)
+            copies = np.searchsorted(new, new + self._blur) - np.arange(len(new))
+            are_open = (copies >= width) & (new < self._values[-1] - self._blur)
+            if not are_open.any():
+                return
+            width, crowded = min(2 * width, count, 32), new[are_open].max()
 
     def _run(self, count: int, width: int, crowded: float) -> Array:
         """The values of the new pairs that it joins. Those up to `crowded` may lack copies."""
@@ -88,17 +92,12 @@ class Restarted:
             total, self._spent = total + core.size - before, self._spent + core.size - before
             values, coefficients, residuals = (part[..., :: self._sign] for part in ritz)
             ritz = Ritz(self._sign * values, coefficients, residuals)
-            ranks = np.arange(core.size) + np.searchsorted(known, ritz.values + self._blur)
-            wanted = int(np.count_nonzero(ranks < count))
-            goals = np.clip(_OF_VALUE * np.abs(ritz.values[:wanted]), self._floor, self._goal)
-            if len(known):
-                goals = np.append(goals, _CLEAR * (ritz.values[wanted:][:1] - crowded))
-            excess = residuals[: len(goals)] / np.maximum(goals, self._floor)
+            wanted, excess = self._judge(ritz, count, crowded)
             self._record.note_converged(int(np.count_nonzero(excess[:wanted] <= 1)))
             if not core.width or (excess <= 1).all():
                 break
             if not core.can_expand:
-                kept = len(goals) + int(_KEPT * (core.size - len(goals)))
+                kept = len(excess) + int(_KEPT * (core.size - len(excess)))
                 self._afford(self._spent + width * _forecast(ritz.values, excess, kept))
                 lanczos.shrink(coefficients[:, :kept])
         self._record.note_run(total, width, len(known))
@@ -106,6 +105,19 @@ class Restarted:
         del lanczos, core
         self._join(ritz, found, count)
         return ritz.values[:wanted]
+
+    def _judge(self, ritz: Ritz, count: int, crowded: float) -> tuple[int, Array]:
+        """How many Ritz pairs are among the `count` lowest; and residuals over their goals.
+
+        A later run must also resolve the next value, until that is clear of `crowded`.
+        """
+        values = ritz.values
+        ranks = np.arange(len(values)) + np.searchsorted(self._values, values + self._blur)
+        wanted = int(np.count_nonzero(ranks < count))
+        goals = np.clip(_OF_VALUE * np.abs(values[:wanted]), self._floor, self._goal)
+        if len(self._values):
+            goals = np.append(goals, _CLEAR * (values[wanted:][:1] - crowded))
+        return wanted, ritz.residuals[: len(goals)] / np.maximum(goals, self._floor)
 
     def _join(self, ritz: Ritz, found: Array, count: int) -> None:
         values = np.append(self._values, ritz.values[: found.shape[1]])
