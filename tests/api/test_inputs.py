@@ -7,7 +7,7 @@ from support import SMALL, assert_accurate, assert_close, dense_of, each_method,
 import hsdc
 from hsdc import gallery
 from hsdc._base import runtime
-from hsdc._engines import choice
+from hsdc._engines import offers
 
 
 @each_method
@@ -177,7 +177,7 @@ def test_a_band_that_cannot_fit_is_refused_with_its_size(method):
 )
 def test_hsdc_asks_for_a_little_more_than_its_measured_peak(monkeypatch, n, b, keywords, peak):
     asked = []
-    monkeypatch.setattr(choice, "fits", asked.append)
+    monkeypatch.setattr(offers, "fits", asked.append)
     with pytest.raises(MemoryError):
         hsdc.eigh_banded(np.ones((b + 1, n)), method="sdc", **keywords)
     assert peak < asked[0] < 1.4 * peak
@@ -186,7 +186,7 @@ def test_hsdc_asks_for_a_little_more_than_its_measured_peak(monkeypatch, n, b, k
 def test_hsdc_asks_for_less_memory_for_a_subset(monkeypatch):
     asked, n = [], 2**20
     band = np.ones((2, n))
-    monkeypatch.setattr(choice, "fits", asked.append)
+    monkeypatch.setattr(offers, "fits", asked.append)
     for bounds in ((0, n - 1), (0, n // 4), (n // 2, n // 2 + 1000), (0, 1000)):
         with pytest.raises(MemoryError):
             hsdc.eigh_banded(band, method="sdc", select="i", select_range=bounds, workers=2)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from hsdc._base.arrays import Array
 from hsdc._base.blas import claim_buffers
 from hsdc._engines import check, choice, subset
 from hsdc._engines.outcome import Solved, Spectrum
-from hsdc._engines.pencil import Pencil, check_tol
+from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request, Subset
+from hsdc._engines.subset import buckling
 from hsdc._matrices.protocol import Matrix
 from hsdc._matrices.used_rows import UsedRows
 
@@ -26,17 +25,15 @@ class Answer(NamedTuple):
 
 
 def solve(a: Matrix, b: Matrix | None, type_: int, request: Request) -> Answer:
+    """Rows that are zero in both matrices are left out, and come back as zeros of Q."""
     claim_buffers()
+    n = a.shape[0]
     if b is None or type_ != 1 or (used := UsedRows.of(a, b)) is None:
-        return _solve(Pencil(a, b if a.shape[0] else None, type_), request)
-    wanted, n = request.subset, len(used.rows)
-    if wanted.count > n or n < wanted.end <= a.shape[0]:
-        raise ValueError(
-            f"there are only {n} eigenvalues, since {a.shape[0] - n} rows are zero in both a and b"
-        )
+        return _of_pencil(Pencil(a, b if n else None, type_), request)
+    _require_enough(request.subset, len(used.rows), n)
     with used.naming_rows():
-        method, spectrum, columns = _solve(Pencil(used.a, used.b), request)
-    coordinates = spectrum.coordinates.within(used.rows, a.shape[0])
+        method, spectrum, columns = _of_pencil(Pencil(used.a, used.b), request)
+    coordinates = spectrum.coordinates.within(used.rows, n)
     return Answer(method, replace(spectrum, coordinates=coordinates), columns)
 
 
@@ -47,21 +44,29 @@ def count_between(a: Matrix, b: Matrix | None, lower: float, upper: float) -> in
         return subset.count_between(Pencil(used.a, used.b), lower, upper)
 
 
-def _solve(pencil: Pencil, request: Request) -> Answer:
+def by_choice(pencil: Pencil, request: Request) -> Answer:
+    """From the engine that suits the request. A side of a point must be `subset.settled`."""
+    return _checked(choice.solve(pencil, request), pencil, request)
+
+
+def _of_pencil(pencil: Pencil, request: Request) -> Answer:
+    """Two kinds of request are for the subset engine alone. For all others the engines compete."""
     if spectrum := subset.solve_by_products(pencil, request):
-        check.checked(Solved("subset", spectrum), pencil, request)
-        return _of_subset_engine(spectrum, request)
-    if swapped := subset.swapped_if_buckling(pencil, request):
-        spectrum = subset.solve_buckling(swapped, request)
-        inverse = np.where(np.isfinite(spectrum.values), 1 / spectrum.values, np.inf)
-        found = replace(request, subset=Subset(0, int(np.isfinite(inverse).sum())))
-        check.checked(Solved("subset", replace(spectrum, values=inverse)), swapped, found)
-        return _of_subset_engine(spectrum, request)
-    request = subset.settled(pencil, request)
-    method, spectrum = choice.solve(pencil, request)
+        return _checked(check.within_tol("subset", spectrum, request), pencil, request)
+    if swapped := buckling.swapped(pencil, request):  # B x = μ A x
+        spectrum, request = buckling.solve(swapped, request)
+        return _checked(check.within_tol("subset", spectrum, request), swapped, request)
+    return by_choice(pencil, subset.settled(pencil, request))
+
+
+def _checked(solved: Solved, pencil: Pencil, request: Request) -> Answer:
+    """Every result leaves through here."""
+    method, spectrum = check.checked(solved, pencil, request)
     return Answer(method, spectrum, request.subset.pick(spectrum.values))
 
 
-def _of_subset_engine(spectrum: Spectrum, request: Request) -> Answer:
-    check_tol(spectrum.tol, request)
-    return Answer("subset", spectrum, np.flatnonzero(np.isfinite(spectrum.values)))
+def _require_enough(wanted: Subset, used: int, n: int) -> None:
+    if wanted.count > used or used < wanted.end <= n:
+        raise ValueError(
+            f"there are only {used} eigenvalues, since {n - used} rows are zero in both a and b"
+        )

@@ -6,18 +6,18 @@ the low end is measured, and repaired if it falls short. What still falls short 
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
 from hsdc._base.arrays import EPS, times_power_of_two
+from hsdc._base.callers import warn_caller
 from hsdc._core import NumericalError
 from hsdc._engines import mending, subset
 from hsdc._engines.low_end import LowEnd, wanted_indices
-from hsdc._engines.outcome import Solved
-from hsdc._engines.pencil import STEEP, Pencil
+from hsdc._engines.outcome import Solved, Spectrum
+from hsdc._engines.pencil import STEEP, Pencil, check_tol
 from hsdc._engines.request import Request
 
 #: The relative error that the low eigenvalues are promised, and the limit of a scaled residual.
@@ -35,6 +35,12 @@ class _Low(NamedTuple):
     start: int
     #: Whether large eigenvalues lie on both sides. Then `tol` asks only for the norm-wise bound.
     is_inside: bool
+
+
+def within_tol(method: str, spectrum: Spectrum, request: Request) -> Solved:
+    """Raises `NumericalError` if the engine does not vouch for the caller's `tol`."""
+    check_tol(spectrum.tol, request)
+    return Solved(method, spectrum)
 
 
 def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
@@ -59,7 +65,7 @@ def checked(solved: Solved, pencil: Pencil, request: Request) -> Solved:
     if not error <= digits:
         if is_binding:
             raise NumericalError(f"{fault}, which misses tol")
-        warnings.warn(fault, LinAlgWarning, stacklevel=7)
+        warn_caller(fault, LinAlgWarning)
     return solved
 
 

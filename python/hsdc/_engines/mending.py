@@ -39,10 +39,14 @@ def vectors(spectrum: Spectrum, columns: Array, pencil: Scaled) -> Array:
 
 
 def backward_error(spectrum: Spectrum, columns: Array, pencil: Scaled) -> float:
-    """The largest scaled residual of these ascending pairs; infinite if counts contradict them."""
+    """The largest scaled residual of these ascending pairs; infinite if counts contradict them.
+
+    For buckling, `pencil` is the swapped one, whose eigenvalues are 1 / λ.
+    """
     if not len(columns):
         return 0
-    values = times_power_of_two(spectrum.values, -pencil.exponent)
+    own = 1 / spectrum.values if spectrum.is_buckling else spectrum.values
+    values = times_power_of_two(own, -pencil.exponent)
     panels = np.split(columns, range(_PANEL, len(columns), _PANEL))
     parts = [pencil.residuals(vectors(spectrum, panel, pencil), values[panel]) for panel in panels]
     found = Residuals(*map(np.concatenate, zip(*parts, strict=True)))

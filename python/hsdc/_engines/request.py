@@ -70,6 +70,17 @@ class Subset:
             return cls.by_value(bounds, "select_range")
         return cls.by_index(bounds, n, "select_range")
 
+    @classmethod
+    def on_circle(cls, indices: range, n: int) -> list[Subset]:
+        """Consecutive `indices` taken modulo n, as at most two ascending subsets."""
+        if len(indices) >= n:
+            return [cls(0, n)]
+        if not indices:
+            return []
+        first = indices.start % n
+        end = first + len(indices)
+        return [cls(first, end)] if end <= n else [cls(0, end - n), cls(first, n)]
+
     @property
     def is_by_value(self) -> bool:
         return self.lower > -np.inf or self.upper < np.inf

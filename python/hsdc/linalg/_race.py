@@ -11,8 +11,9 @@ import numpy as np
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
 from hsdc._base.blas import claim_buffers
-from hsdc._engines import choice, secular
+from hsdc._engines import answer, secular
 from hsdc._engines.costs.drivers import ONE_CORE, SINGLE
+from hsdc._engines.offers import cheapest
 from hsdc._engines.outcome import Cost
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.registry import ENGINES
@@ -50,7 +51,7 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
             k: {leader: costs[leader], name: _as_array(name, cost, job.pencil, request, k)}
             for k, costs in races.items()
         }
-        if all(choice.cheapest(costs) == name for costs in duels.values()):
+        if all(cheapest(costs) == name for costs in duels.values()):
             leader, races = name, duels
     return None if leader == "scipy" else replace(request, method=leader)
 
@@ -62,8 +63,7 @@ def solve(job: Job, request: Request) -> tuple[Array, Array | None]:
 def eigenpairs(pencil: Pencil, request: Request) -> tuple[str, Array, Array | None]:
     """The engine's name, the ascending eigenvalues, and the eigenvectors as an array."""
     claim_buffers()
-    method, spectrum = choice.solve(pencil, request)
-    columns = request.subset.pick(spectrum.values)
+    method, spectrum, columns = answer.by_choice(pencil, request)
     if not request.want_vectors:
         return method, spectrum.values[columns], None
     assert spectrum.factors is not None

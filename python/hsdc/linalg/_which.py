@@ -107,11 +107,9 @@ def _around(call: SparseCall, point: float, below: int, above: int) -> list[Subs
 def _arc(call: SparseCall, index: int, before: int, after: int) -> list[Subset]:
     """So many eigenvalues on each side of the gap below `index`, around the circle."""
     n = call.pencil.scaled.extent.finite
-    if before + after >= n:
-        return [Subset(0, max(n, call.k))]
-    first = (index - before) % n
-    end = first + before + after
-    return [Subset(first, end)] if end <= n else [Subset(0, end - n), Subset(first, n)]
+    if n < call.k:  # The engine refuses this, and names the number of finite eigenvalues.
+        return [Subset(0, call.k)]
+    return Subset.on_circle(range(index - before, index + after), n)
 
 
 def _count(call: SparseCall, point: float, side: int) -> tuple[int, bool]:
@@ -128,7 +126,7 @@ def _rivals(call: SparseCall, w: Array) -> list[Subset]:
     side = 1 if _subsets(call)[0].first == 0 else -1
     below, _ = _count(call, side * float(np.abs(w).min()), side)
     count = min(below if side < 0 else call.n - below, call.k)
-    return _arc(call, 0, count * (side > 0), count * (side < 0)) if count else []
+    return _arc(call, 0, count * (side > 0), count * (side < 0))
 
 
 def _most_wanted(call: SparseCall, w: Array) -> Array:

@@ -7,13 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hsdc._base.errors import NotDefiniteError, SingularMassError
+from hsdc._base.errors import SingularMassError
 from hsdc._core import NumericalError
 from hsdc._engines.costs import subset as model
 from hsdc._engines.outcome import ROUNDING_LEVEL, Cost, Spectrum
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.request import Request
-from hsdc._engines.subset.buckling import Buckling
 from hsdc._engines.subset.driver import Driver, count_between
 
 __all__ = ["OPTIONS", "TAKES", "accepts", "cost", "count_between", "smallest_tol", "solve"]
@@ -87,20 +86,22 @@ def settled(pencil: Pencil, request: Request) -> Request:
 
 def solve_by_products(pencil: Pencil, request: Request) -> Spectrum | None:
     """An end of the spectrum, where factorisations would be far slower or are impossible."""
-    subset, a, n = request.subset, pencil.a, pencil.a.shape[0]
-    count = subset.end_of(n)[1]
-    is_end = n and subset.is_by_index and not (pencil.pair or subset.is_all(n))
-    if a.has_only_products and not (is_end and request.method in ("auto", "subset")):
+    a = pencil.a
+    if a.has_only_products:
+        return _of_operator(pencil, request)
+    if not (a.has_entries and request.is_auto and _is_an_end(pencil, request)):
+        return None
+    is_few = request.subset.end_of(a.shape[0])[1] <= _BY_PRODUCTS_SHARE * a.shape[0]
+    return _uncounted(pencil, request) if is_few else None
+
+
+def _of_operator(pencil: Pencil, request: Request) -> Spectrum:
+    if not (_is_an_end(pencil, request) and request.method in ("auto", "subset")):
         raise TypeError(
             "a LinearOperator gives only products, so it needs subset_by_index for some of the "
             "lowest or highest eigenvalues, no b, and method='auto' or 'subset'"
         )
-    is_open = a.has_entries and request.is_auto and count <= _BY_PRODUCTS_SHARE * n
-    if not (is_end and (is_open or a.has_only_products)):
-        return None
-    allowances = model.allowances(a, count, pencil.scaled.efforts(count))
-    spectrum = Driver(pencil, request).uncounted(allowances)
-    if spectrum is None and a.has_only_products:
+    if (spectrum := _uncounted(pencil, request)) is None:
         raise NumericalError(
             "products alone converge too slowly, since the wanted eigenvalues are very close "
             "beside the width of the spectrum; give the entries, as a sparse matrix"
@@ -108,23 +109,17 @@ def solve_by_products(pencil: Pencil, request: Request) -> Spectrum | None:
     return spectrum
 
 
-def swapped_if_buckling(pencil: Pencil, request: Request) -> Pencil | None:
-    """B − μA, if B is indefinite and the subset is by value or near a value."""
-    if request.subset.is_by_index or request.method not in ("auto", "subset"):
-        return None
-    if pencil.pair is None or not can_solve(pencil) or not pencil.has_indefinite_b:
-        return None
-    swapped = Pencil(pencil.pair.b, pencil.a)
-    if swapped.has_indefinite_b or np.isinf(swapped.scaled.mass.inverse_norm):
-        raise NotDefiniteError(
-            "b is not positive definite, nor semidefinite; a would then have to be positive "
-            "definite, and it is not"
-        )
-    return swapped
+def _is_an_end(pencil: Pencil, request: Request) -> bool:
+    """Whether products can reach it: some eigenvalues of a standard problem, by index."""
+    subset, n = request.subset, pencil.a.shape[0]
+    return n > 0 and subset.is_by_index and not (pencil.pair or subset.is_all(n))
 
 
-def solve_buckling(swapped: Pencil, request: Request) -> Spectrum:
-    return replace(Buckling(swapped, request).spectrum(), is_buckling=True)
+def _uncounted(pencil: Pencil, request: Request) -> Spectrum | None:
+    """None once the products are expected to cost more than factorisations would."""
+    count = request.subset.end_of(pencil.a.shape[0])[1]
+    allowances = model.allowances(pencil.a, count, pencil.scaled.efforts(count))
+    return Driver(pencil, request).uncounted(allowances)
 
 
 def is_small(size: int, n: int) -> bool:

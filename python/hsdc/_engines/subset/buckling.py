@@ -6,18 +6,46 @@ point have consecutive indices among the μ, which may wrap around from the firs
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hsdc._base.arrays import Array
+from hsdc._base.errors import NotDefiniteError
 from hsdc._base.runtime import on_one_blas_thread
+from hsdc._engines.outcome import Spectrum
+from hsdc._engines.pencil import Pencil
+from hsdc._engines.request import Request, Subset
 from hsdc._engines.subset import points
 from hsdc._engines.subset.driver import Driver
 from hsdc._engines.subset.pairs import Pairs
 
 
-class Buckling(Driver):
+def swapped(pencil: Pencil, request: Request) -> Pencil | None:
+    """B − μA, if B is indefinite and the subset is by value or near a value."""
+    if request.subset.is_by_index or request.method not in ("auto", "subset"):
+        return None
+    if pencil.pair is None or pencil.pair.type != 1 or not pencil.has_indefinite_b:
+        return None
+    inverse = Pencil(pencil.pair.b, pencil.a)
+    if inverse.has_indefinite_b or np.isinf(inverse.scaled.mass.inverse_norm):
+        raise NotDefiniteError(
+            "b is not positive definite, nor semidefinite; a would then have to be positive "
+            "definite, and it is not"
+        )
+    return inverse
+
+
+def solve(pencil: Pencil, request: Request) -> tuple[Spectrum, Request]:
+    """The λ of a `swapped` pencil, and the request for them by their places in that spectrum."""
+    spectrum = replace(_Buckling(pencil, request).spectrum(), is_buckling=True)
+    first = int(np.isneginf(spectrum.values).sum())
+    end = first + int(np.isfinite(spectrum.values).sum())
+    return spectrum, replace(request, subset=Subset(first, end))
+
+
+class _Buckling(Driver):
     """The pencil is the swapped one, and the request is the caller's."""
 
     @property
@@ -26,12 +54,10 @@ class Buckling(Driver):
 
     def _pairs(self) -> tuple[int, Pairs]:
         n, subset = self._scaled.n, self._subset
-        indices = np.unique(np.array(self._wanted, int) % n)
-        runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
-        self._slicer.batch = self._scaled.effort(len(indices)).batch
-        parts = [self._by_index(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
-        pairs = sum(parts, Pairs.none())
-        pairs = pairs[~pairs.are_zero(self._scaled)]
+        self._slicer.batch = self._scaled.effort(min(len(self._wanted), n)).batch
+        arcs = Subset.on_circle(self._wanted, n)
+        pairs = sum((self._by_index(arc.first, arc.end) for arc in arcs), Pairs.none())
+        pairs = pairs[~pairs.are_zero(self._scaled)]  # μ = 0 is no finite λ.
         pairs = pairs[np.argsort(self._eigenvalues(pairs), kind="stable")]
         if subset.side:
             pairs = pairs[subset.side * (self._eigenvalues(pairs) - subset.near) > 0]
