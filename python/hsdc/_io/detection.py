@@ -26,7 +26,7 @@ from hsdc._io import (
     tables,
     variables,
 )
-from hsdc._io.cells import UnknownMarkError
+from hsdc._io.decimals import UnknownMarkError
 from hsdc._io.entries import require_rows
 from hsdc._io.hints import Hints, listed
 from hsdc._io.outputs import PathLike

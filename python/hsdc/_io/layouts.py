@@ -9,10 +9,10 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._io import listings
-from hsdc._io.cells import Table
 from hsdc._io.entries import are_indices, from_diagonals
 from hsdc._io.hints import LAYOUTS, Hints, give
 from hsdc._io.listings import Listing, Stated
+from hsdc._io.sheets import Table
 
 #: For the layouts that list entries: the reader, and the least and most numbers in a row.
 _LISTINGS = {

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._io.cells import Table
 from hsdc._io.entries import Entries, Labelled, are_indices, from_parts
 from hsdc._io.hints import Hints, give
+from hsdc._io.sheets import Table
 
 #: More than the number of any freedom at a node.
 _FREEDOMS = 1000

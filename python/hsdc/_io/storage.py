@@ -16,7 +16,8 @@ import numpy as np
 
 from hsdc._base.arrays import Array
 from hsdc._base.runtime import require_memory
-from hsdc._io.format import Stream, decode, encode
+from hsdc._io.encoder import Stream
+from hsdc._io.format import decode, encode
 from hsdc._io.outputs import PathLike, open_output
 from hsdc._io.text import escaped
 

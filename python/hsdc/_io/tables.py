@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from hsdc._base.arrays import Array
-from hsdc._io import cells, graphs, layouts, listings
-from hsdc._io.cells import Table
+from hsdc._io import graphs, layouts, listings, sheets
 from hsdc._io.entries import are_indices
 from hsdc._io.hints import Hints, give
 from hsdc._io.listings import Stated, have_freedoms
+from hsdc._io.sheets import Table
 from hsdc._io.text import Text
 from hsdc._matrices.symmetry import worst_asymmetry
 
@@ -218,7 +218,7 @@ def _numbers(text: Text, hints: Hints) -> tuple[Table, bool, Array | None]:
     """The table, whether its rows had the names or dicts of an edge list, and those names."""
     is_graph = hints.layout == "edges" or _is_graph(text)
     numbered, names = graphs.as_numbers(text) if is_graph else (text, None)
-    return cells.read(numbered, hints.decimal), numbered is not text, names
+    return sheets.read(numbered, hints.decimal), numbered is not text, names
 
 
 def check_start(text: Text, hints: Hints) -> None:
