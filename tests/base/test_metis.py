@@ -96,11 +96,12 @@ def test_one_process_serves_a_run_of_calls_and_is_replaced_once_it_has_gone():
 
 
 JOB = """
-import signal, sys, threading, scipy.sparse, hsdc
+import os, signal, sys, threading, scipy.sparse, hsdc
 from hsdc._base import metis
 
 def announced(self, count, receive=metis._Process._receive):
     if count > 1:
+        os.kill(self._child.pid, signal.SIGSTOP)
         print(self._child.pid, flush=True)
     return receive(self, count)
 
@@ -112,13 +113,11 @@ solve = lambda: hsdc.eigh(scipy.sparse.kronsum(path, path), method="secular", ei
 
 @contextmanager
 def job_inside_metis(last_lines):
-    """A job, and its METIS, which is paused so that the test cannot come too late."""
+    """A job, and its METIS, which the job itself pauses, so that the test cannot come too late."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", JOB + last_lines], **pipes) as job:
         try:
-            orderer = psutil.Process(int(job.stdout.readline()))
-            orderer.suspend()
-            yield job, orderer
+            yield job, psutil.Process(int(job.stdout.readline()))
         finally:
             job.kill()
 

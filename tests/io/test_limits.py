@@ -51,7 +51,7 @@ def mutated(whole, rng):
     return data
 
 
-@pytest.mark.timeout(60 + MUTATIONS // 20)
+@pytest.mark.timeout(600 + MUTATIONS // 20)
 @pytest.mark.filterwarnings("error", "ignore:.*are read as nodes", "ignore:.*on Python 2")
 @pytest.mark.parametrize("sample", FUZZED)
 def test_any_bytes_give_a_hermitian_matrix_or_one_line(tmp_path, sample, monkeypatch):

@@ -237,6 +237,8 @@ def test_pools_share_a_pass_and_keep_the_factors():
         assert_like_a_local_pass(pool)
     spawn, result = multiprocessing.get_context("spawn"), solved("secular", float)[0]
     with ProcessPoolExecutor(1, spawn) as pool, ProcessPoolExecutor(1, spawn) as other:
+        # A worker drops an idle job, so neither may wait for the other to start.
+        other.submit(gallery.clement, 2).result()
         assert_like_a_local_pass(pool)
         for stated_size, copies in ((2, 2), (1, 3)):  # for 7 tasks
             both = InTurn([pool, other], stated_size)
