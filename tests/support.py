@@ -1,5 +1,6 @@
 """Independent truth for the tests: dense LAPACK and the public matrices."""
 
+import functools
 import os
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,9 +23,12 @@ SMALL = {
     "secular": {"method": "secular", "options": hsdc.SecularOptions(leaf_size=16)},
     "lapack": {"method": "lapack"},
 }
+#: With the subset engine, which finds any part of a spectrum but does not recurse.
+FORCED = SMALL | {"subset": {"method": "subset"}}
 ENGINES = ("sdc", "secular")
 each_engine = pytest.mark.parametrize("method", ENGINES)
 each_method = pytest.mark.parametrize("method", list(SMALL))
+each_forced_method = pytest.mark.parametrize("method", list(FORCED))
 each_dtype = pytest.mark.parametrize("dtype", [float, complex])
 
 
@@ -78,19 +82,34 @@ def errors_of(result, a, exact, columns=slice(None)):
     )
 
 
-def band_eigenvalues(band):
+@functools.lru_cache(256)
+def _tridiagonal_eigenvalues(entries, driver):
+    e, d = np.frombuffer(entries).reshape(2, -1)
+    return scipy.linalg.eigvalsh_tridiagonal(d, e[1:], lapack_driver=driver)
+
+
+def band_eigenvalues(band, driver="sterf"):
     if len(band) == 2 and band.dtype == float and band.shape[1] > 1:
-        return scipy.linalg.eigvalsh_tridiagonal(band[1], band[0, 1:], lapack_driver="sterf")
+        return _tridiagonal_eigenvalues(band.tobytes(), driver).copy()
     return np.linalg.eigvalsh(dense_of(band))
 
 
-def assert_accurate(result, band, tol=1e-10, exact=None, columns=slice(None)):
+def promised(result):
+    """`info.tol` of a call without a `tol`, which must be no looser than the manual says."""
+    info, n = result.info, result.eigenvectors.shape[0]
+    loosest = {"lapack": 1e-13, "secular": 1e-13 if n < 1024 else 1e-12}
+    assert info.tol <= loosest.get(info.method, 1e-10)
+    return info.tol
+
+
+def assert_accurate(result, band, tol=None, exact=None, columns=slice(None)):
+    """To `tol`, or else to what the result itself promises."""
+    tol = tol or promised(result)
     if exact is None:
         exact = band_eigenvalues(band)
-        is_tridiagonal = len(band) == 2 and band.dtype == float
-        if is_tridiagonal and tol < 1e-12 and abs(result[0] - exact).max() > tol * abs(exact).max():
+        if abs(result[0] - exact).max(initial=0) > tol * abs(exact).max(initial=0):
             # The QR algorithm itself errs by 1e-13 on large matrices. Bisection is slow but exact.
-            exact = scipy.linalg.eigvalsh_tridiagonal(band[1], band[0, 1:], lapack_driver="stebz")
+            exact = band_eigenvalues(band, "stebz")
     assert result.eigenvalues.shape == exact.shape
     errors = errors_of(result, hsdc.gallery.to_sparse(band), exact, columns)
     assert max(errors) <= tol, errors
@@ -108,6 +127,18 @@ def assert_close(actual, expected, tol=1e-11):
     assert actual.shape == expected.shape
     scale = np.abs(expected).max(initial=0) or 1
     assert np.abs(actual - expected).max(initial=0) <= tol * scale
+
+
+def assert_pairs(result, a, b, exact, rtol=1e-10, atol=0.0):
+    """For a result of the subset engine, whose eigenvalues each have their own digits."""
+    w, q = result
+    x = q.toarray()
+    mx = x if b is None else b @ x
+    assert result.info.method == "subset"
+    np.testing.assert_allclose(w, exact, rtol=rtol, atol=atol)
+    assert_close(x.conj().T @ mx, np.eye(len(w)), 1e-11)
+    norm = a.norm(2) if isinstance(a, hsdc.HODLRMatrix) else abs(a).max()
+    assert np.abs(a @ x - mx * w).max(initial=0) <= 1e-10 * norm * np.abs(x).max(initial=0)
 
 
 def die_once(marker, task, *arguments):

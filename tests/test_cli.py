@@ -388,4 +388,4 @@ def test_the_demo_runs_as_a_module():
         text=True,
         check=True,
     )
-    assert float(done.stdout.split("residual")[1].split()[0]) <= 1e-10
+    assert float(done.stdout.split("residual")[1].split()[0]) <= 1e-12

@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from support import SMALL, assert_accurate, assert_close, dense_of, each_method, kernel, random_band
+from support import (
+    FORCED,
+    SMALL,
+    assert_accurate,
+    assert_close,
+    dense_of,
+    each_forced_method,
+    each_method,
+    kernel,
+    random_band,
+)
 
 import hsdc
 from hsdc import gallery
@@ -10,7 +20,7 @@ from hsdc._base import runtime
 from hsdc._engines import offers
 
 
-@each_method
+@each_forced_method
 def test_one_row(method):
     w, q = hsdc.eigh_tridiagonal([1], [], method=method)
     assert w.tolist() == [1]
@@ -24,10 +34,9 @@ def test_one_row(method):
 )
 def test_degenerate_shapes_match_dense_eigh(method, n, b):
     band = random_band(n, b)
-    w, q = hsdc.eigh_banded(band, **SMALL[method])
-    assert q.shape == (n, n)
-    assert_close(w, np.linalg.eigvalsh(dense_of(band)), 1e-10)
-    assert_close(q.toarray() * w @ q.toarray().T, dense_of(band), 1e-9)
+    result = hsdc.eigh_banded(band, **SMALL[method])
+    assert result.eigenvectors.shape == (n, n)
+    assert_accurate(result, band)
 
 
 def test_the_smallest_leaves_and_stops_work():
@@ -49,14 +58,14 @@ def test_a_non_finite_entry_is_named(bad):
         hsdc.eigh([[1, 0], [bad, 1]])
 
 
-@each_method
+@each_forced_method
 def test_the_unused_corner_is_ignored(method):
     clean = gallery.toeplitz4(120)
     upper, lower = clean.copy(), np.tile([[2], [1], [0.5], [-0.4], [0.3]], 120)
     upper[0, :4] = lower[4, -4:] = np.nan
     upper[3, 0] = lower[1, -1] = np.inf
-    assert_accurate(hsdc.eigh_banded(upper, **SMALL[method]), clean)
-    assert_accurate(hsdc.eigh_banded(lower, lower=True, **SMALL[method]), clean)
+    assert_accurate(hsdc.eigh_banded(upper, **FORCED[method]), clean)
+    assert_accurate(hsdc.eigh_banded(lower, lower=True, **FORCED[method]), clean)
 
 
 def read_only(a):
@@ -92,12 +101,12 @@ def test_every_form_of_array_gives_the_same_bits(method, form):
     assert_close(hodlr @ form(x), dense_of(band) @ x)
 
 
-@each_method
+@each_forced_method
 def test_the_input_is_never_changed(method):
     band = random_band(130, 2, complex)
     dense = np.asfortranarray(dense_of(band))
-    hsdc.eigh_banded(band, overwrite_a_band=True, **SMALL[method])
-    hsdc.eigh(dense, overwrite_a=True, **SMALL[method])
+    hsdc.eigh_banded(band, overwrite_a_band=True, **FORCED[method])
+    hsdc.eigh(dense, overwrite_a=True, **FORCED[method])
     np.testing.assert_array_equal(band, random_band(130, 2, complex))
     np.testing.assert_array_equal(dense, dense_of(band))
 

@@ -7,9 +7,10 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 from structures import beam, grid, membrane, second_difference
-from support import assert_close, each_dtype, kernel, normal
+from support import FORCED, assert_close, assert_recursed, each_dtype, kernel, normal, promised
 
 import hsdc
+from bench.exact import encloses
 from bench.models import edge_elements
 
 
@@ -28,14 +29,17 @@ def random_hermitian(seed, n, dtype=float):
     return a + a.conj().T
 
 
-@pytest.mark.parametrize("method", ["auto", "subset", "secular", "sdc", "lapack"])
+@pytest.mark.parametrize("method", ["auto", *FORCED])
 @pytest.mark.parametrize("side", ["above", "below"])
 @pytest.mark.parametrize("sigma", [1.234, 4.0])
 def test_every_engine_takes_one_side_and_leaves_out_what_lies_on_the_shift(method, side, sigma):
     a, w = grid(18)
-    result = near(a, None, sigma, 7, side, method=method)
-    np.testing.assert_allclose(result.eigenvalues, beside(w, sigma, 7, side), rtol=1e-9)
-    assert max(result.errors(a)) < 1e-9
+    result = near(a, None, sigma, 7, side, **FORCED.get(method, {}))
+    if method in ("sdc", "secular"):
+        assert_recursed(result, method)
+    tol = promised(result)
+    np.testing.assert_allclose(result.eigenvalues, beside(w, sigma, 7, side), 0, tol * w[-1])
+    assert max(result.errors(a)) <= tol
 
 
 def test_the_last_eigenvalue_as_the_next_shift_pages_through_a_spectrum():
@@ -57,10 +61,17 @@ def test_the_first_modes_above_the_null_space_of_edge_elements(grading):
     np.testing.assert_allclose(inside, w[w <= 1.001 * w[7]], rtol=1e-6)
 
 
+def test_a_zero_that_rounding_has_moved_far_is_not_above_zero():
+    """The stiff spring's rigid mode is near 1e-4, which is a rounding error of its entries."""
+    spring = 2.0**40 * np.array([[1, -1], [-1, 1 + 2.0**-52]])
+    a = sp.block_diag([spring, sp.diags_array(np.arange(40.0))], "csr")
+    assert_close(near(a, None, 0, 2, "above", eigvals_only=True, method="subset"), [1, 2])
+
+
 def test_a_tiny_eigenvalue_is_above_zero():
     k, m = beam(1500)[:2]
     w = near(k, m, 0, 2, "above", eigvals_only=True)
-    np.testing.assert_allclose(w, [1.8751041**4, 4.6940911**4], rtol=1e-2)
+    assert all(encloses(k, m, index, w[index], 1e-10) for index in (0, 1))
 
 
 @pytest.mark.parametrize("type_", [2, 3])
@@ -142,7 +153,7 @@ def test_two_indefinite_matrices_are_refused():
 @each_dtype
 @pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray])
 @pytest.mark.parametrize(
-    "keywords", [{}, {"method": "secular"}, {"method": "sdc"}, {"subset_by_index": (0, 5)}]
+    "keywords", [{}, FORCED["secular"], FORCED["sdc"], {"subset_by_index": (0, 5)}]
 )
 def test_rows_that_are_zero_in_both_matrices_are_left_out(dtype, form, keywords, tmp_path):
     k, m, w = membrane(12)
@@ -207,3 +218,14 @@ def test_unit_rows_without_their_columns_are_named():
     a[3, 3] = a[24, 24] = 1
     with pytest.raises(ValueError, match=r"2 rows, such as row 3, .* unit rows"):
         hsdc.eigh(a)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, np.array])
+@pytest.mark.parametrize(("units", "is_excused"), [(32, True), (160, False)])
+def test_the_asymmetry_that_passes_is_a_few_units_in_the_last_place(form, units, is_excused):
+    a = form([[1, 1], [1 + units * 2.0**-52, 1]])
+    if is_excused:
+        assert hsdc.count_eigenvalues(a, 1, 3) == 1
+    else:
+        with pytest.raises(ValueError, match="a is not symmetric"):
+            hsdc.count_eigenvalues(a, 1, 3)

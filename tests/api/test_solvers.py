@@ -16,6 +16,7 @@ from support import (
     each_method,
     errors_of,
     kernel,
+    promised,
     random_band,
 )
 
@@ -120,17 +121,18 @@ def test_upper_and_lower_layouts_and_tridiagonal_agree(method, dtype):
 def test_eigvals_only_returns_the_array_alone(method, dtype, b):
     band = random_band(300, b, dtype)
     w = hsdc.eigh_banded(band, eigvals_only=True, **SMALL[method])
-    assert_close(w, scipy.linalg.eigvals_banded(band), 1e-10)
+    assert_close(w, scipy.linalg.eigvals_banded(band), 1e-10 if method == "sdc" else 1e-13)
 
 
-@pytest.mark.parametrize("method", ["sdc", "lapack"])
+@each_method
 @each_dtype
 def test_eigh_solves_a_hodlr_matrix_on_any_partition(method, dtype):
     a = kernel(500, dtype=dtype) + np.diag(np.linspace(0, 1, 500))
-    hodlr = hsdc.HODLRMatrix.from_dense(a, partition=([100, 0, 37, 363], [3, 200, 97, 200]))
+    hodlr = hsdc.HODLRMatrix.from_dense(a, 1e-15, partition=([100, 0, 37, 363], [3, 200, 97, 200]))
     result = hsdc.eigh(hodlr, **SMALL[method])
     assert_recursed(result, method)
-    assert max(errors_of(result, a, np.linalg.eigvalsh(a))) <= 1e-10
+    a = hodlr.toarray()
+    assert max(errors_of(result, a, np.linalg.eigvalsh(a))) <= promised(result)
 
 
 @each_method
@@ -140,7 +142,7 @@ def test_eigh_reads_one_triangle_of_a_dense_array(method, lower):
     given = np.tril(a) + np.triu(np.ones_like(a), 1) if lower else np.triu(a)
     result = hsdc.eigh(given, lower=lower, **SMALL[method])
     assert_recursed(result, method)
-    assert max(errors_of(result, a, np.linalg.eigvalsh(a))) <= 1e-10
+    assert max(errors_of(result, a, np.linalg.eigvalsh(a))) <= promised(result)
 
 
 @pytest.mark.parametrize(

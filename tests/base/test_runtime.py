@@ -11,7 +11,14 @@ import numpy as np
 import psutil
 import pytest
 import threadpoolctl
-from support import SMALL, assert_accurate, each_engine, each_method, kernel
+from support import (
+    FORCED,
+    SMALL,
+    assert_accurate,
+    each_engine,
+    each_forced_method,
+    kernel,
+)
 
 import hsdc
 from hsdc import _core, gallery
@@ -20,6 +27,7 @@ from hsdc._base.runtime import default_workers, team, usable_cpus
 
 BAND = gallery.toeplitz4(600)
 LONG = {"sdc": gallery.toeplitz4(30_000), "secular": gallery.toeplitz4(300_000)}
+each_own_engine = pytest.mark.parametrize("method", ["sdc", "secular", "subset"])
 
 
 @pytest.fixture
@@ -28,16 +36,17 @@ def one_blas_thread():
 
 
 def fingerprint(method, workers=2):
-    w, q = hsdc.eigh_banded(BAND, workers=workers, **SMALL[method])
-    return w.tobytes() + (q @ np.ones(600)).tobytes()
+    some = {"select": "i", "select_range": (100, 129)} if method == "subset" else {}
+    w, q = hsdc.eigh_banded(BAND, workers=workers, **some, **FORCED[method])
+    return w.tobytes() + (q @ np.ones(len(w))).tobytes()
 
 
-@each_method
+@each_forced_method
 def test_the_same_call_gives_the_same_bits(method):
     assert fingerprint(method) == fingerprint(method)
 
 
-@each_engine
+@each_own_engine
 def test_the_engines_bits_do_not_depend_on_the_workers(method):
     assert fingerprint(method, 1) == fingerprint(method, 5)
 
@@ -47,7 +56,7 @@ def blas_threads():
     return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
 
 
-@each_engine
+@each_own_engine
 def test_threads_get_the_same_bits_and_leave_the_settings_alone(method):
     with threadpoolctl.threadpool_limits(3):
         before, random_state = blas_threads(), np.random.get_state()[1].copy()  # noqa: NPY002
@@ -58,7 +67,7 @@ def test_threads_get_the_same_bits_and_leave_the_settings_alone(method):
     assert np.float64(1e-300) * 1e-20 > 0  # subnormal numbers are no longer flushed
 
 
-@each_method
+@each_forced_method
 def test_a_forked_child_solves_after_its_parent(method):
     expected = fingerprint(method)
     with multiprocessing.get_context("fork").Pool(1) as pool:

@@ -14,6 +14,8 @@ from bench import sweep
 from bench.exact import Counter, by_jacobi
 from bench.models import cantilever, tridiagonal, with_diagonal
 from hsdc._engines import lapack, secular, subset
+from hsdc._engines.costs import rates
+from hsdc._engines.subset.driver import Driver
 
 pytestmark = pytest.mark.filterwarnings("error::scipy.linalg.LinAlgWarning")
 
@@ -59,6 +61,18 @@ def test_a_wrong_value_is_repaired(monkeypatch, eigvals_only):
     spoil(monkeypatch, secular)
     w = values_of(hsdc.eigh(K, M, eigvals_only=eigvals_only, **LEAVES))
     assert w[:8] == pytest.approx(by_jacobi(K, M)[:8], rel=1e-12, abs=0)
+
+
+@each_output
+def test_the_low_end_of_a_negative_pair_is_its_highest(monkeypatch, eigvals_only):
+    def wrong_highest(spectrum):
+        values = spectrum.values.copy()
+        values[values.argmax()] *= 1 + 1e-6
+        return replace(spectrum, values=values)
+
+    spoil(monkeypatch, secular, wrong_highest)
+    w = values_of(hsdc.eigh(-K, M, eigvals_only=eigvals_only, **LEAVES))
+    assert -w[:-5:-1] == pytest.approx(by_jacobi(K, M)[:4], rel=1e-12, abs=0)
 
 
 @each_output
@@ -128,6 +142,30 @@ def test_every_pair_of_a_subset_is_measured(monkeypatch, change, eigvals_only):
         hsdc.eigh(K, M, **request)
     with pytest.raises(hsdc.NumericalError, match=r"scaled residual of .* misses tol"):
         hsdc.eigh(K, M, tol=1e-10, **request)
+
+
+@pytest.mark.parametrize(
+    ("step", "b", "keywords"),
+    [
+        ("uncounted", None, {"subset_by_index": (299, 299)}),
+        ("spectrum", sp.diags_array((-1.0) ** np.arange(300)), {"subset_near": (0, 4)}),
+    ],
+    ids=["products", "buckling"],
+)
+def test_products_and_buckling_are_measured_too(monkeypatch, step, b, keywords):
+    solve = getattr(Driver, step)
+
+    def spoiled(*arguments):
+        spectrum = solve(*arguments)
+        return replace(spectrum, values=spectrum.values * (1 + 1e-6))
+
+    monkeypatch.setattr(rates, "LDL_FLOP", 1e-2)  # Then products are the cheaper way.
+    monkeypatch.setattr(Driver, step, spoiled)
+    a = tridiagonal(300, np.geomspace(3, 30, 300), -1)
+    with pytest.warns(LinAlgWarning, match="scaled residual of") as caught:
+        result = hsdc.eigh(a, b, **keywords)
+    assert result.info.counted == (step == "spectrum")
+    assert caught[0].filename == __file__
 
 
 @each_output

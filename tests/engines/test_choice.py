@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from support import assert_close, errors_of, normal
+from support import assert_close, errors_of, normal, promised
 
 import hsdc
 from hsdc import gallery
@@ -79,7 +79,7 @@ def test_each_component_gets_the_engine_that_suits_it():
     result = hsdc.eigh(a)
     assert result.info.method == "secular"
     assert max(step.size for step in result.info.steps) == 3000
-    assert max(result.errors(a)) <= 1e-10
+    assert max(result.errors(a)) <= promised(result)
 
 
 def test_an_engine_may_reorder_its_component(monkeypatch):
@@ -92,13 +92,18 @@ def test_an_engine_may_reorder_its_component(monkeypatch):
     a = sp.block_diag([chain(260, 5), chain(300)], format="csr")
     result = hsdc.eigh(a)
     assert result.info.method == "new"
-    assert max(errors_of(result, a, np.linalg.eigvalsh(a.toarray()))) <= 1e-10
+    assert max(errors_of(result, a, np.linalg.eigvalsh(a.toarray()))) <= 1e-13
 
 
-@pytest.mark.parametrize(("tol", "chosen"), [(None, "secular"), (1e-10, "sdc")])
-def test_auto_takes_hsdc_for_its_speed_only_at_a_given_tol(monkeypatch, tol, chosen):
+@pytest.mark.parametrize(("tol", "chosen"), [(None, "secular"), (1e-10, "sdc"), (1e-13, "secular")])
+def test_auto_takes_hsdc_for_its_speed_only_at_a_given_tol_that_it_honours(
+    monkeypatch, tol, chosen
+):
     monkeypatch.setattr(sdc, "cost_of", lambda a, request: Cost(0, 0))
-    assert hsdc.eigh(chain(3000), tol=tol).info.method == chosen
+    calls, solve = [], sdc.solve
+    monkeypatch.setattr(sdc, "solve", lambda *problem: calls.append(1) or solve(*problem))
+    assert hsdc.eigh(chain(1000), tol=tol).info.method == chosen
+    assert len(calls) == (chosen == "sdc")
 
 
 def test_auto_takes_hsdc_where_nothing_else_can_run(monkeypatch):
@@ -124,8 +129,33 @@ def test_a_steep_grading_is_worth_any_time(monkeypatch, largest, chosen):
     )
 
 
+@pytest.mark.parametrize(
+    ("largest", "seconds", "chosen"),
+    [(10, 100, "lapack"), (1e4, 100, "secular"), (1e4, 300, "lapack")],
+)
+def test_a_mild_grading_is_worth_twenty_times_lapacks_time(monkeypatch, largest, seconds, chosen):
+    monkeypatch.setattr(lapack, "cost", lambda pencil, request: Cost(10, 0, is_normwise=True))
+    monkeypatch.setattr(ENGINES["secular"], "cost", lambda pencil, request: Cost(seconds, 0))
+    a = chain(300) + sp.diags_array(np.geomspace(1, largest, 300))
+    assert hsdc.eigh(a).info.method == chosen
+
+
+@pytest.mark.parametrize("mixed", [1, 0], ids=["residual", "overlap"])
+def test_a_failed_inverse_iteration_is_refused(monkeypatch, mixed):
+    """The two lowest eigenvalues are equal, so their vectors can overlap without a residual."""
+
+    def careless(*arguments, **keywords):
+        w, vectors = scipy.linalg.eigh_tridiagonal(*arguments, **keywords)
+        vectors[:, 1] += 1e-8 * (np.eye(100)[50] if mixed else vectors[:, 0])
+        return w, vectors
+
+    monkeypatch.setattr(lapack, "eigh_tridiagonal", careless)
+    with pytest.raises(hsdc.NumericalError, match="inverse iteration missed tol"):
+        hsdc.eigh_tridiagonal(np.r_[0, 0:99], np.zeros(99), False, "i", (0, 1), method="lapack")
+
+
 @pytest.mark.parametrize("b", [None, np.eye(6) + 0.1])
-@pytest.mark.parametrize("overlap", [1e-7, 1])
+@pytest.mark.parametrize("overlap", [1e-11, 1e-7, 1])
 def test_overlapping_vectors_from_lapack_are_mended_or_refused(monkeypatch, b, overlap):
     def careless(*arguments, **keywords):
         w, vectors = scipy.linalg.eigh(*arguments, **keywords)

@@ -15,6 +15,7 @@ from support import (
     each_method,
     kernel,
     normal,
+    promised,
     random_band,
 )
 
@@ -36,12 +37,12 @@ def test_linear_finite_elements_match_the_closed_form(form, method):
     k, m = form(gallery.toeplitz(n, [2, -1])), form(gallery.toeplitz(n, [4, 1]))
     result = hsdc.eigh(k, m, **SMALL[method])
     assert_recursed(result, method)
-    cosine = np.cos(np.arange(1, n + 1) * np.pi / (n + 1))
+    tol, cosine = promised(result), np.cos(np.arange(1, n + 1) * np.pi / (n + 1))
     w, q = result.eigenvalues, result.eigenvectors.toarray()
-    assert_close(w, (1 - cosine) / (2 + cosine), 1e-10)
-    assert_close(q.T @ (m @ q), np.eye(n), 1e-10)
-    assert_close(k @ q, m @ q * w, 1e-9)
-    assert max(result.errors(k, m)) <= 1e-10
+    assert_close(w, (1 - cosine) / (2 + cosine), tol)
+    assert_close(q.T @ (m @ q), np.eye(n), tol)
+    assert np.linalg.norm(k @ q - m @ q * w, axis=0).max() <= tol * w[-1] * 6**0.5  # ‖M‖ < 6
+    assert max(result.errors(k, m)) <= tol
 
 
 @each_dtype
@@ -55,14 +56,15 @@ def test_every_type_matches_scipy_with_any_width_of_b(dtype, type_, width, metho
     b = gallery.to_sparse(band)
     result = hsdc.eigh(a, b, type=type_, **SMALL[method])
     assert_recursed(result, method)
-    assert max(result.errors(a, b)) <= 1e-10
+    tol = promised(result)
+    assert max(result.errors(a, b)) <= tol
     a, b, w, q = a.toarray(), b.toarray(), result.eigenvalues, result.eigenvectors.toarray()
-    assert_close(w, scipy.linalg.eigvalsh(a, b, type=type_), 1e-10)
+    assert_close(w, scipy.linalg.eigvalsh(a, b, type=type_), tol)
     product = {1: np.linalg.solve(b, a), 2: a @ b, 3: b @ a}[type_]
-    assert_close(product @ q, q * w, 1e-9)
-    assert_close(q.conj().T @ (np.linalg.inv(b) if type_ == 3 else b) @ q, np.eye(250), 1e-10)
+    assert_close(product @ q, q * w, 10 * tol)
+    assert_close(q.conj().T @ (np.linalg.inv(b) if type_ == 3 else b) @ q, np.eye(250), tol)
     x = normal(0, 250)
-    assert_close(result.function(np.square) @ x, product @ product @ x, 1e-9)
+    assert_close(result.function(np.square) @ x, product @ product @ x, 10 * tol)
 
 
 @each_dtype
@@ -95,7 +97,9 @@ def test_a_pair_keeps_its_functions_when_saved(method, type_, tmp_path):
 @each_engine
 def test_a_kernel_pair_with_a_subset(method):
     a, b = kernel(400, dtype=complex), kernel(400) + np.eye(400)
-    w, q = hsdc.eigh(hsdc.HODLRMatrix.from_dense(a), b, subset_by_index=(390, 399), **SMALL[method])
+    hodlr = hsdc.HODLRMatrix.from_dense(a)
+    w, q = result = hsdc.eigh(hodlr, b, subset_by_index=(390, 399), **SMALL[method])
+    assert_recursed(result, method)
     assert_close(w, scipy.linalg.eigvalsh(a, b)[390:], 1e-10)
     assert_close(q.H @ (b @ q.toarray()), np.eye(10), 1e-10)
 

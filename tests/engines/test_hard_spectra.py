@@ -3,21 +3,24 @@
 import numpy as np
 import pytest
 from support import (
+    FORCED,
     MATRICES,
     SMALL,
     assert_accurate,
     assert_recursed,
     band_eigenvalues,
     each_engine,
+    each_forced_method,
     each_method,
     needs_matrices,
+    promised,
     read_tridiagonal,
 )
 
 import hsdc
 from hsdc import gallery
 
-FLOOR = {"sdc": 1e-12, "secular": 1e-13, "lapack": 1e-13}
+FLOOR = {"sdc": 1e-12, "secular": 1e-13, "lapack": 1e-13, "subset": 1e-13}
 COLLECTION = sorted(path.stem for path in MATRICES.glob("tridiagonal/*.dat")) or ["absent"]
 PAPER_TABLE = [
     "T_nasa1824",
@@ -46,7 +49,7 @@ def some_columns(band):
 def test_the_tridiagonal_collection(name, keywords):
     band = read_tridiagonal(name)
     result = hsdc.eigh_banded(band, **keywords)
-    assert_accurate(result, band, keywords.get("tol", 1e-10), columns=some_columns(band))
+    assert_accurate(result, band, keywords.get("tol"), columns=some_columns(band))
     if keywords is SMALL["sdc"]:
         assert max(result.info.dense_sizes, default=0) <= 96
 
@@ -108,7 +111,7 @@ HARD = {
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("at_floor", [False, True])
 def test_clusters_and_graded_spectra(method, name, at_floor):
-    band, tol = HARD[name](), FLOOR[method] if at_floor else 1e-10
+    band, tol = HARD[name](), FLOOR[method] if at_floor else None
     result = hsdc.eigh_banded(band, tol=tol, **SMALL[method])
     assert_accurate(result, band, tol)
     if method != "lapack":
@@ -120,7 +123,7 @@ def test_clusters_and_graded_spectra(method, name, at_floor):
 def test_a_large_cluster_stops_the_recursion():
     result = hsdc.eigh(hsdc.HODLRMatrix.identity(5000).low_rank_update(np.ones(5000)), method="sdc")
     assert [step.size for step in result.info.steps if step.kind == "divide"] == [5000]
-    np.testing.assert_allclose(result.eigenvalues, np.r_[np.ones(4999), 5001], atol=5001e-10)
+    np.testing.assert_allclose(result.eigenvalues, np.r_[np.ones(4999), 5001], 0, 5001e-10)
 
 
 @each_method
@@ -145,24 +148,25 @@ def test_scaling_keeps_the_relative_errors(method, scale, family):
     result = hsdc.eigh_banded(scale * band, **SMALL[method])
     assert_recursed(result, method)
     assert_accurate(result, scale * band, exact=scale * band_eigenvalues(band))
-    assert max(result.errors(scale * band)) <= 1e-10
-
-
-@pytest.mark.parametrize("scale", [1e-290, 1e290])
-def test_a_scaled_hodlr_matrix_keeps_the_relative_errors(scale):
-    band = gallery.toeplitz4(250)
-    a = hsdc.HODLRMatrix.from_dense(scale * gallery.to_sparse(band).toarray(), leaf_size=32)
-    assert_accurate(
-        hsdc.eigh(a, **SMALL["sdc"]), scale * band, exact=scale * band_eigenvalues(band)
-    )
+    assert max(result.errors(scale * band)) <= promised(result)
 
 
 @each_method
+@pytest.mark.parametrize("scale", [1e-290, 1e290])
+def test_a_scaled_hodlr_matrix_keeps_the_relative_errors(method, scale):
+    band = gallery.toeplitz4(250)
+    a = hsdc.HODLRMatrix.from_dense(scale * gallery.to_sparse(band).toarray(), leaf_size=32)
+    result = hsdc.eigh(a, **SMALL[method])
+    assert_recursed(result, method)
+    assert_accurate(result, scale * band, exact=scale * band_eigenvalues(band))
+
+
+@each_forced_method
 def test_eigenvalues_beyond_float64_are_refused(method):
     with pytest.raises(np.linalg.LinAlgError, match="overflows"):
-        hsdc.eigh_banded(gallery.toeplitz(200, [1.5e308, 1e308]), **SMALL[method])
+        hsdc.eigh_banded(gallery.toeplitz(200, [1.5e308, 1e308]), **FORCED[method])
     with pytest.raises(np.linalg.LinAlgError, match="so small"):
-        hsdc.eigh_banded(1e-320 * gallery.toeplitz121(200), **SMALL[method])
+        hsdc.eigh_banded(1e-320 * gallery.toeplitz121(200), **FORCED[method])
 
 
 @each_engine
@@ -176,9 +180,10 @@ def test_errors_follow_tol_and_the_factors_shrink_as_it_loosens(method):
     if method == "sdc":
         assert np.all(np.diff(ranks) > 0)
         assert np.all(np.diff(sizes) > 0)
+    assert sizes[0] < sizes[-1]
 
 
-@each_method
+@each_forced_method
 def test_a_tol_below_the_floor_is_refused(method):
     with pytest.raises(ValueError, match=f"at least {FLOOR[method]:g}"):
         hsdc.eigh_banded(gallery.toeplitz121(5), tol=FLOOR[method] / 2, method=method)

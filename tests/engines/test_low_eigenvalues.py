@@ -43,15 +43,11 @@ def test_known_values(k, m, lowest, digits, way):
         assert_lowest(w, k, m, min(digits, 3e-9), len(lowest))
 
 
-def test_a_fourth_order_operator_is_within_ten_times_scipys_error():
+def test_the_lowest_of_a_fourth_order_operator_errs_by_one_rounding_of_its_norm():
     line = tridiagonal(3000, 2, -1)
-    w = hsdc.eigh(line @ line, method="secular").eigenvalues
-    assert w[0] == pytest.approx((2 * np.sin(np.pi / 6002)) ** 4, rel=3e-3, abs=0)
-
-
-def test_the_first_mode_of_a_cantilever():
-    k, m, _ = cantilever(480)
-    assert hsdc.eigh(k, m).eigenvalues[0] == pytest.approx(12.3624, rel=1e-3)
+    result = hsdc.eigh(line @ line, method="secular")
+    assert_recursed(result, "secular")
+    assert abs(result.eigenvalues[0] - (2 * np.sin(np.pi / 6002)) ** 4) <= 16 * np.finfo(float).eps
 
 
 @each_way

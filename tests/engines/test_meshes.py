@@ -18,6 +18,7 @@ from support import (
     kernel,
     needs_matrices,
     normal,
+    promised,
 )
 
 import hsdc
@@ -148,7 +149,7 @@ def test_a_hodlr_matrix(dtype, sign, tol):
     result = hsdc.eigh(a, tol=tol, **SMALL["secular"])
     assert_recursed(result, "secular")
     dense = a.toarray()
-    assert max(errors_of(result, dense, np.linalg.eigvalsh(dense))) <= result.info.tol
+    assert max(errors_of(result, dense, np.linalg.eigvalsh(dense))) <= (tol or promised(result))
 
 
 def test_the_cluster_of_a_smooth_kernel_deflates():

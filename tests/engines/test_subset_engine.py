@@ -17,31 +17,32 @@ from structures import (
     second_difference,
     second_difference_values,
 )
-from support import MATRICES, assert_close, each_dtype, kernel, needs_matrices, normal, random_band
+from support import (
+    MATRICES,
+    SMALL,
+    assert_close,
+    assert_pairs,
+    assert_recursed,
+    each_dtype,
+    needs_matrices,
+    normal,
+    promised,
+    random_band,
+)
 
 import hsdc
 from bench.models import anderson, elastic_block
 from hsdc import gallery
 from hsdc._engines.pencil import Pencil
-from hsdc._engines.pencil.hierarchical import HierarchicalPencil
 from hsdc._engines.pencil.stored import StoredPencil
 from hsdc._engines.subset import search
+from hsdc._engines.subset.counts import Counts
+from hsdc._engines.subset.record import Record
 from hsdc._matrices.inputs import as_matrix
 
 
 def lowest(a, count, b=None, **keywords):
     return hsdc.eigh(a, b, subset_by_index=(0, count - 1), **keywords)
-
-
-def assert_pairs(result, a, b, exact, rtol=1e-10, atol=0.0):
-    w, q = result
-    x = q.toarray()
-    mx = x if b is None else b @ x
-    assert result.info.method == "subset"
-    np.testing.assert_allclose(w, exact, rtol=rtol, atol=atol)
-    assert_close(x.conj().T @ mx, np.eye(len(w)), 1e-11)
-    norm = a.norm(2) if isinstance(a, hsdc.HODLRMatrix) else abs(a).max()
-    assert np.abs(a @ x - mx * w).max(initial=0) <= 1e-10 * norm * np.abs(x).max(initial=0)
 
 
 def assert_digits(w, k, m, first=0):
@@ -177,9 +178,11 @@ def test_the_nearest_on_a_grid_whose_middle_is_a_multiple_eigenvalue(sigma, coun
 def test_every_engine_takes_the_nearest(method):
     a = sp.block_diag([second_difference(300), 3 * second_difference(280)], "csr")
     exact = np.r_[second_difference_values(300), 3 * second_difference_values(280)]
-    w, q = hsdc.eigh(a, subset_near=(1.1, 8), method=method)
-    assert_close(w, np.sort(exact[np.argsort(np.abs(exact - 1.1))[:8]]), 1e-9)
-    assert_close(a @ q.toarray(), q.toarray() * w, 1e-8)
+    w, q = result = hsdc.eigh(a, subset_near=(1.1, 8), **SMALL[method])
+    assert_recursed(result, method)
+    bound = promised(result) * exact.max()
+    np.testing.assert_allclose(w, np.sort(exact[np.argsort(np.abs(exact - 1.1))[:8]]), 0, bound)
+    assert np.linalg.norm(a @ q.toarray() - q.toarray() * w, axis=0).max() <= bound
 
 
 @pytest.mark.parametrize(
@@ -207,6 +210,16 @@ def test_the_count_finds_what_lanczos_misses(monkeypatch):
     monkeypatch.setattr(search.Search, "_width", lambda self, goal, copies: 1)
     a = sp.diags_array(np.r_[1, 1, 1, 1, np.linspace(1.01, 2, 500)], format="csr")
     assert_pairs(lowest(a, 5), a, None, a.diagonal()[:5])
+
+
+def test_a_count_that_contradicts_the_others_is_not_used(monkeypatch):
+    pencil = scaled(sp.diags_array(np.arange(1.0, 11), format="csr"))
+    counts, factor = Counts(pencil, Record()), pencil.factor
+    assert [counts.at(pencil.in_units(point)) for point in (2.5, 6.5)] == [2, 6]
+    for wrong in (1, 7):
+        monkeypatch.setattr(pencil, "factor", lambda at, n=wrong: factor(at)._replace(below=n))
+        assert counts.at(pencil.in_units(4.5)) is None
+    assert [span[2:] for span in counts.segments(0, 10)] == [(0, 2), (2, 6), (6, 10)]
 
 
 def test_an_interval_ends_on_exact_eigenvalues():
@@ -365,31 +378,6 @@ def test_counts_of_a_mesh_and_of_a_pair():
         hsdc.count_eigenvalues(a, b=m)
 
 
-@each_dtype
-def test_the_top_of_a_kernel_needs_no_factorisation(dtype, monkeypatch):
-    monkeypatch.setattr(HierarchicalPencil, "factor", None)
-    a = hsdc.HODLRMatrix.from_dense(kernel(600, dtype=dtype))
-    result = hsdc.eigh(a, subset_by_index=(595, 599), method="subset")
-    assert_pairs(result, a, None, np.linalg.eigvalsh(a.toarray())[-5:])
-
-
-def test_products_alone_do_not_miss_copies_beyond_their_block():
-    values = np.r_[np.full(30, 2.0), np.linspace(0, 1, 12), np.zeros(358)]
-    a = hsdc.HODLRMatrix.from_sparse(sp.diags_array(values))
-    result = hsdc.eigh(a, subset_by_index=(368, 399), method="subset")
-    assert_pairs(result, a, None, np.sort(values)[-32:])
-
-
-@pytest.mark.parametrize("first", [0, 200, 496])
-@pytest.mark.parametrize("has_mass", [False, True])
-def test_hodlr_matrices_and_pairs_by_index(first, has_mass):
-    t, exact = second_difference(500), second_difference_values(500)
-    a, b = hsdc.HODLRMatrix.from_sparse(t), 6 * sp.eye_array(500) - t if has_mass else None
-    result = hsdc.eigh(a, b, subset_by_index=(first, first + 3), method="subset")
-    assert_pairs(result, a, b, (exact / (6 - exact) if has_mass else exact)[first : first + 4])
-    assert max(result.errors(a, b)) <= 1e-11
-
-
 def test_a_result_saves_loads_and_makes_functions(tmp_path):
     k, m = second_difference(201), sp.diags_array(np.arange(201) % 2 * 3.0)
     result = lowest(k, 4, m)
@@ -415,7 +403,10 @@ def test_the_smallest_tolerance_is_met():
     a = gallery.to_sparse(random_band(500, 4))
     result = hsdc.eigh(a, subset_near=(0.1, 6), tol=1e-13)
     assert result.info.method == "subset"
-    assert max(result.errors(a)) <= 1e-13
+    w, x, exact = result.eigenvalues, result.eigenvectors.toarray(), np.linalg.eigvalsh(a.toarray())
+    assert_close(w, np.sort(exact[np.argsort(np.abs(exact - 0.1))[:6]]), 1e-13 * exact[-1] / w[-1])
+    assert np.linalg.norm(a @ x - x * w, axis=0).max() <= 1e-13 * np.abs(exact).max()
+    assert_close(x.T @ x, np.eye(6), 1e-13)
 
 
 @pytest.mark.parametrize("tol", [None, 1e-13])
@@ -428,8 +419,9 @@ def test_the_reported_tolerance_covers_a_cluster_that_is_cut(tol):
 
 def test_auto_warns_if_it_has_to_give_up_the_digits(monkeypatch):
     monkeypatch.setattr(StoredPencil, "factor", lambda self, shift: None)
-    with pytest.warns(LinAlgWarning, match="relative to the largest"):
+    with pytest.warns(LinAlgWarning, match="relative to the largest") as caught:
         w = lowest(second_difference(300), 2, eigvals_only=True)
+    assert caught[0].filename == __file__
     assert_close(w, second_difference_values(300)[:2], 1e-8)
 
 

@@ -1,8 +1,10 @@
 """Programs that call SciPy, with `hsdc.linalg` assigned to its names."""
 
+import ast
 import subprocess
 import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,18 +61,30 @@ def test_dpss_gives_its_usual_windows(monkeypatch, engines, count, route):
     assert engines == route
 
 
-@pytest.mark.parametrize("method", ["lapack", "secular", "sdc"])
+@pytest.mark.parametrize("method", ["lapack", "secular", "sdc", "subset"])
 @pytest.mark.parametrize("width", [1, 3])
 def test_no_engine_calls_the_names_that_a_program_may_assign(monkeypatch, method, width):
     band = random_band(60, width)
     exact = np.linalg.eigvalsh(dense_of(band))
     for name in NAMES:
         monkeypatch.delattr(scipy.linalg, name)
+    monkeypatch.delattr(scipy.sparse.linalg, "eigsh")
     for only in (False, True):
         for select, bounds, kept in [("a", None, 60), ("i", (0, 1), 2), ("v", (-99, 99), 60)]:
             found = hsdc.eigh_banded(band, False, only, False, select, bounds, method=method)
             assert_close(found if only else found[0], exact[:kept], 1e-9)
     assert_close(hsdc.eigh(dense_of(band), 2 * np.eye(60), method=method)[0], exact / 2, 1e-9)
+
+
+def test_no_module_takes_those_names_from_scipy():
+    """Only `originals` finds SciPy's own functions if the names were assigned before the import."""
+    source = Path(hsdc.__file__).parent
+    for path in {*source.rglob("*.py")} - {source / "_base" / "originals.py"}:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("scipy"):
+                assert not {alias.name for alias in node.names} & {*NAMES, "eigsh"}, path
+            if isinstance(node, ast.Attribute) and node.attr in (*NAMES, "eigsh"):
+                assert not ast.unparse(node).startswith("scipy."), path
 
 
 EARLY = """

@@ -1,5 +1,7 @@
 """Sparse input."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.io
@@ -11,6 +13,7 @@ from support import (
     each_method,
     errors_of,
     needs_matrices,
+    promised,
     random_band,
 )
 
@@ -26,7 +29,7 @@ def ring(n):
 def test_a_ring_is_solved_at_bandwidth_two(method):
     result = hsdc.eigh(ring(300), **SMALL[method])
     exact = np.sort(2 * np.cos(2 * np.pi * np.arange(300) / 300))
-    assert max(errors_of(result, ring(300), exact)) <= 1e-10
+    assert max(errors_of(result, ring(300), exact)) <= promised(result)
     if method != "lapack":
         assert next(step.matrix_rank for step in result.info.steps if step.depth == 0) == 2
 
@@ -56,26 +59,30 @@ def test_components_are_solved_apart_and_the_order_is_hidden(method):
     a = sp.block_diag([gallery.to_sparse(band) for band in bands], "csr")[order][:, order]
     exact = np.linalg.eigvalsh(a.toarray())
     result = hsdc.eigh(a, **SMALL[method])
-    assert max(errors_of(result, a, exact)) <= 1e-10
+    assert max(errors_of(result, a, exact)) <= promised(result)
     assert method != "sdc" or max(step.size for step in result.info.steps) <= 300
     w, q = hsdc.eigh(a, subset_by_index=(600, 620), **SMALL[method])
     assert_close(w, exact[600:621], 1e-10)
     assert_close(a @ q.toarray(), q.toarray() * w, 1e-9)
 
 
+@functools.cache
+def public(name):
+    """The matrix, and from LAPACK the eigenvalues of all its components."""
+    a = scipy.io.mmread(MATRICES / "sparse" / f"{name}.mtx", spmatrix=False).tocsr()
+    count, labels = sp.csgraph.connected_components(a)
+    blocks = (a[labels == k][:, labels == k].toarray() for k in range(count))
+    return a, np.sort(np.concatenate([np.linalg.eigvalsh(block) for block in blocks]))
+
+
 @needs_matrices
 @pytest.mark.parametrize("method", ["auto", "sdc", "secular"])
 @pytest.mark.parametrize("name", ["mhd4800b", "bcsstk09", "bcsstk11"])
 def test_the_public_sparse_matrices(method, name):
-    a = scipy.io.mmread(MATRICES / "sparse" / f"{name}.mtx", spmatrix=False).tocsr()
+    a, exact = public(name)
     options = hsdc.SDCOptions(n_stop=800) if method == "sdc" else None
     result = hsdc.eigh(a, method=method, options=options)
-    exact = scipy.linalg.eigvals_banded(
-        np.array(
-            [np.pad(a.diagonal(k), (k, 0)) for k in range(sp.linalg.spbandwidth(a)[0], -1, -1)]
-        )
-    )
-    assert max(errors_of(result, a, exact, slice(None, None, 7))) <= 1e-10
+    assert max(errors_of(result, a, exact, slice(None, None, 7))) <= promised(result)
     if name == "bcsstk09" and method == "sdc":
         assert result.info.steps[0].matrix_rank == 62  # reordering would widen it
 
