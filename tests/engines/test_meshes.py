@@ -104,6 +104,16 @@ def test_a_huge_star_needs_no_deep_recursion():
     assert_close(w, np.r_[0, np.ones(n - 2), n], 1e-13)
 
 
+def test_what_a_long_chain_of_deflations_drops_stays_within_tol():
+    """Each leaf of the star is within `tol` of the next, but not of all others."""
+    n = 60_000
+    a = graph(n, np.arange(1, n), np.zeros(n - 1, int), n**-0.5)
+    a = a + sp.diags_array(1 + 3e-5 * np.linspace(0, 1, n))
+    result = hsdc.eigh(a, tol=1e-6, method="secular")
+    assert max(step.deflated for step in result.info.steps) > n / 2
+    assert max(result.errors(a)) <= 1e-6
+
+
 def test_the_bits_do_not_depend_on_the_workers():
     a = lattice(40) + sp.diags_array(normal(0, 1600))
     one, three = (hsdc.eigh(a, method="secular", workers=workers) for workers in (1, 3))
