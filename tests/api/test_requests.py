@@ -64,7 +64,7 @@ def test_the_first_modes_above_the_null_space_of_edge_elements(grading):
 def test_a_zero_that_rounding_has_moved_far_is_not_above_zero():
     """The stiff spring's rigid mode is near 1e-4, which is a rounding error of its entries."""
     spring = 2.0**40 * np.array([[1, -1], [-1, 1 + 2.0**-52]])
-    a = sp.block_diag([spring, sp.diags_array(np.arange(40.0))], "csr")
+    a = sp.block_diag([spring, sp.diags_array(np.r_[np.zeros(10), 1:61])], "csr")
     assert_close(near(a, None, 0, 2, "above", eigvals_only=True, method="subset"), [1, 2])
 
 
