@@ -42,13 +42,17 @@ def process_pool():
     return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
 
 
-@each_dtype
-def test_a_process_pool_gives_the_bits_of_a_local_solve(dtype):
-    band = random_band(800, 2, dtype)
-    local = hsdc.eigh_banded(band, **SMALL["sdc"])
+@pytest.fixture(scope="module")
+def healthy_pool():
     with process_pool() as pool:
-        watched = Watched(pool)
-        remote = hsdc.eigh_banded(band, executor=watched, **SMALL["sdc"])
+        yield pool
+
+
+@each_dtype
+def test_a_process_pool_gives_the_bits_of_a_local_solve(dtype, healthy_pool):
+    band, watched = random_band(800, 2, dtype), Watched(healthy_pool)
+    local = hsdc.eigh_banded(band, **SMALL["sdc"])
+    remote = hsdc.eigh_banded(band, executor=watched, **SMALL["sdc"])
     assert watched.tasks >= 4
     assert len(remote.info.steps) == len(local.info.steps)
     np.testing.assert_array_equal(remote.eigenvalues, local.eigenvalues)
@@ -68,11 +72,14 @@ def test_subsets_and_eigenvalues_alone_work_remotely():
     np.testing.assert_allclose(w, np.arange(-600, 601, 2), rtol=0, atol=800e-10)
 
 
-def test_a_process_pool_solves_slices_and_loses_none_with_a_worker(tmp_path, caplog):
+def test_a_process_pool_solves_slices(healthy_pool, caplog):
+    assert_slices(watched := Watched(healthy_pool))
+    assert watched.tasks >= 2
+    assert not caplog.records
+
+
+def test_no_slice_is_lost_with_a_worker(tmp_path, caplog):
     with process_pool() as pool:
-        assert_slices(watched := Watched(pool))
-        assert watched.tasks >= 2
-        assert not caplog.records
         assert_slices(Watched(pool, tmp_path / "died", 2))
     assert "slices here" in caplog.text
 
