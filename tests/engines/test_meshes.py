@@ -18,6 +18,7 @@ from support import (
     kernel,
     needs_matrices,
     normal,
+    promised,
 )
 
 import hsdc
@@ -103,6 +104,16 @@ def test_a_huge_star_needs_no_deep_recursion():
     assert_close(w, np.r_[0, np.ones(n - 2), n], 1e-13)
 
 
+def test_what_a_long_chain_of_deflations_drops_stays_within_tol():
+    """Each leaf of the star is within `tol` of the next, but not of all others."""
+    n = 60_000
+    a = graph(n, np.arange(1, n), np.zeros(n - 1, int), n**-0.5)
+    a = a + sp.diags_array(1 + 3e-5 * np.linspace(0, 1, n))
+    result = hsdc.eigh(a, tol=1e-6, method="secular")
+    assert max(step.deflated for step in result.info.steps) > n / 2
+    assert max(result.errors(a)) <= 1e-6
+
+
 def test_the_bits_do_not_depend_on_the_workers():
     a = lattice(40) + sp.diags_array(normal(0, 1600))
     one, three = (hsdc.eigh(a, method="secular", workers=workers) for workers in (1, 3))
@@ -148,7 +159,7 @@ def test_a_hodlr_matrix(dtype, sign, tol):
     result = hsdc.eigh(a, tol=tol, **SMALL["secular"])
     assert_recursed(result, "secular")
     dense = a.toarray()
-    assert max(errors_of(result, dense, np.linalg.eigvalsh(dense))) <= result.info.tol
+    assert max(errors_of(result, dense, np.linalg.eigvalsh(dense))) <= (tol or promised(result))
 
 
 def test_the_cluster_of_a_smooth_kernel_deflates():
