@@ -184,11 +184,11 @@ def test_any_band_and_any_block(n, width, dtype, leaf, power, seed):
         assert_close(q.H[np.ix_(cols, rows)], v[np.ix_(rows, cols)].conj().T)
 
 
-def with_wrong_equations(result):
+def with_wrong_equations(result, change=1e-9):
     """Q, after the last entries of its saved matrix were changed a little."""
     header, arrays = encode(result)
     numbers = arrays[header["object"]["eigenvectors"]["factors"]["numbers"]]
-    numbers[-400:] *= 1 + 1e-9
+    numbers[-400:] *= 1 + change
     return decode(header, arrays).eigenvectors
 
 
@@ -199,6 +199,14 @@ def test_the_check_catches_wrong_equations(forced):
     assert_within_tol(result, q.toarray(), a)
     assert forced.from_factors > 250
     assert_within_tol(result, np.hstack([block for _, block in q.T.column_blocks()]).T, a)
+
+
+@pytest.mark.parametrize("change", [3e-12, 1e-11])
+@pytest.mark.usefixtures("forced")
+def test_the_check_catches_errors_just_above_tol(change):
+    a = gallery.to_sparse(gallery.toeplitz121(300))
+    result = solved(a)
+    assert_within_tol(result, with_wrong_equations(result, change).toarray(), a)
 
 
 def test_a_failed_trial_takes_more_probes(monkeypatch):
