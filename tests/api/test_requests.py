@@ -179,7 +179,7 @@ def test_rows_that_are_zero_in_both_matrices_are_left_out(dtype, form, keywords,
 def test_errors_name_the_callers_rows_although_some_are_left_out():
     with pytest.raises(hsdc.NumericalError, match="row 2 has"):
         hsdc.eigh(np.diag([0.0, 1, 1]), np.diag([0.0, 1, -1]))
-    with pytest.raises(ValueError, match="only 2 eigenvalues, since 1 rows are zero in both"):
+    with pytest.raises(ValueError, match="2 of 3; the other rows are zero in both"):
         hsdc.eigh(np.diag([0.0, 1, 1]), np.diag([0.0, 1, 1]), subset_by_index=(0, 2))
 
 

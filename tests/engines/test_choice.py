@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.linalg import eigsh
 from support import assert_close, errors_of, normal, promised
 
 import hsdc
+from bench import models
 from hsdc import gallery
 from hsdc._base.errors import NotDefiniteError
 from hsdc._engines import lapack, pencil, sdc
@@ -173,3 +175,11 @@ def test_overlapping_vectors_from_lapack_are_mended_or_refused(monkeypatch, b, o
     x = q.toarray()
     assert_close(x.T @ mass @ x, np.eye(6), 1e-14)
     assert_close(a @ x, mass @ x * w, 1e-14)
+
+
+def test_a_subset_of_a_mesh_pays_for_no_form_that_cannot_win(monkeypatch):
+    k, m = models.membrane(100)
+    monkeypatch.setattr("hsdc._engines.secular.dissect", None)
+    monkeypatch.setattr("hsdc._matrices.pair.band_ordering", None)
+    result = hsdc.eigh(k, m, subset_by_index=(0, 100), eigvals_only=True)
+    assert_close(result[1:4], np.sort(eigsh(k.tocsc(), 4, m, -0.01)[0])[1:], 1e-10)

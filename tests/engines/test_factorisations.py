@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 from support import assert_close, each_dtype, normal
 
+from bench import models
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.operator import Lanczos
+from hsdc._engines.subset import refinement
 from hsdc._matrices.inputs import as_matrix
 
 
@@ -45,3 +48,18 @@ def test_a_basis_stays_zero_in_the_rows_without_mass():
     v = basis_of(Lanczos(pencil.factor(0).solve, normal(0, (200, 2)), 40, **settings))
     assert not v[::2].any()
     assert_close(v.T @ pencil.weighed(v), np.eye(40), 1e-13)
+
+
+@each_dtype
+@pytest.mark.parametrize("reach", [70, 200])
+def test_each_vector_yields_to_its_neighbours_before_it(reach, dtype):
+    pencil = scaled(*(a.astype(dtype) for a in models.membrane(15)))
+    n, order = pencil.n, np.random.default_rng(0).permutation(200)
+    mass = pencil.weighed(np.eye(n, dtype=dtype, order="F"))
+    x = scipy.linalg.eigh(np.diag(np.arange(n)), mass)[1][:, :200]
+    x = np.asfortranarray(x + 1e-9 * normal(0, x.shape, dtype))
+    first = x[:, order[0]].copy()
+    refinement.orthonormalise(pencil, x, order, reach)
+    errors = np.abs(x[:, order].conj().T @ mass @ x[:, order] - np.eye(200))
+    assert np.triu(np.tril(errors, reach), -reach).max() < 1e-14
+    assert_close(x[:, order[0]] * first[0], first * x[0, order[0]], 1e-14)

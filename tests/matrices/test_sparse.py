@@ -1,15 +1,18 @@
 """Sparse input."""
 
 import functools
+import pickle
 
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
 from support import (
+    FORCED,
     MATRICES,
     SMALL,
     assert_close,
+    each_forced_method,
     each_method,
     errors_of,
     needs_matrices,
@@ -18,6 +21,7 @@ from support import (
 )
 
 import hsdc
+from bench import models
 from hsdc import gallery
 
 
@@ -112,3 +116,24 @@ def test_the_top_of_the_spectrum_comes_from_the_right_component():
     a = sp.block_diag([chain, 2 * sp.eye_array(3)])
     w = hsdc.eigh(a, eigvals_only=True, subset_by_index=(1000, 1002), method="lapack")
     assert_close(w, 2 - 2 * np.cos(np.arange(998, 1001) * np.pi / 1001))
+
+
+@each_forced_method
+@pytest.mark.parametrize("is_pair", [False, True])
+def test_a_result_shares_nothing_with_the_matrices_that_it_read_in_place(method, is_pair):
+    pair = models.membrane(12)[: 1 + is_pair]
+    before = [a.copy() for a in pair]
+    result = hsdc.eigh(*pair, subset_by_index=(1, 40), **FORCED[method])
+    expected = pickle.dumps(result)
+    for a, old in zip(pair, before, strict=True):
+        assert a.data.flags.writeable
+        assert (a != old).nnz == 0
+        a.data[:], a.indices[:] = np.nan, 0
+    assert pickle.dumps(result) == expected
+
+
+def test_duplicates_and_zeros_are_removed_from_a_copy():
+    parts = np.array([1.0, 0, 1, 3, 0]), np.array([0, 1, 0, 1, 0]), np.array([0, 3, 5])
+    a = sp.csr_array(tuple(part.copy() for part in parts))
+    assert_close(hsdc.eigh(a).eigenvalues, [2, 3])
+    assert all(map(np.array_equal, (a.data, a.indices, a.indptr), parts))

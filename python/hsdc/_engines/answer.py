@@ -68,5 +68,6 @@ def _checked(solved: Solved, pencil: Pencil, request: Request) -> Answer:
 def _require_enough(wanted: Subset, used: int, n: int) -> None:
     if wanted.count > used or used < wanted.end <= n:
         raise ValueError(
-            f"there are only {used} eigenvalues, since {n - used} rows are zero in both a and b"
+            f"there are only as many eigenvalues as used rows, {used} of {n}; the other rows are "
+            "zero in both a and b"
         )

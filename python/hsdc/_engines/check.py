@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgWarning
 
-from hsdc._base.arrays import EPS, times_power_of_two
+from hsdc._base.arrays import EPS
 from hsdc._base.callers import warn_caller
 from hsdc._core import NumericalError
 from hsdc._engines import mending, subset
@@ -81,8 +81,7 @@ def _promised(solved: Solved, pencil: Pencil, request: Request) -> _Low | None:
     w = np.sort(spectrum.values, kind="stable")
     norm = float(np.abs(w[np.isfinite(w)]).max())
     if np.isinf(w[[0, -1]]).any():  # The engine skipped an end of the spectrum.
-        scaled = pencil.scaled
-        norm = max(norm, float(times_power_of_two(np.array(scaled.norm), scaled.exponent)))
+        norm = max(norm, pencil.scaled.callers_norm)
     floor = norm * max(_BELOW_DIGITS, pencil.conditioning_error / _DIGITS)
     first, end = np.searchsorted(w, [-floor, floor]).tolist()
     if not (low := range(max(wanted.start, first), min(wanted.stop, end))):

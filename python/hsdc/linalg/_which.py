@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from hsdc._api.arguments import checked_request
-from hsdc._base.arrays import Array, times_power_of_two
+from hsdc._base.arrays import Array
 from hsdc._core import NumericalError
 from hsdc._engines import subset as engine
 from hsdc._engines.request import Request, Subset
@@ -117,7 +117,7 @@ def _count(call: SparseCall, point: float, side: int) -> tuple[int, bool]:
     with suppress(NumericalError):
         return engine.count_between(call.pencil, -math.inf, point), True
     scaled = call.pencil.scaled
-    norm = float(times_power_of_two(np.array(scaled.norm), scaled.exponent))
+    norm = scaled.callers_norm
     return engine.count_between(call.pencil, -math.inf, point + side * _NUDGE * norm), False
 
 

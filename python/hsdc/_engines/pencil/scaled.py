@@ -131,6 +131,11 @@ class Scaled(ABC):
         """The caller's `value` in working units."""
         return float(times_power_of_two(np.array(value), -self.exponent))
 
+    @property
+    def callers_norm(self) -> float:
+        """`norm` in the caller's units."""
+        return float(times_power_of_two(np.array(self.norm), self.exponent))
+
     def weighed(self, x: Array, exactly: bool = False) -> Array:
         """M x, which may be `x` itself."""
         weight = self.weight(exactly)

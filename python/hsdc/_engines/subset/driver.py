@@ -25,9 +25,6 @@ from hsdc._engines.subset.restarts import Restarted
 from hsdc._engines.subset.slicer import SLACK, Slicer
 from hsdc._results.factors import DenseFactors
 
-#: An eigenvalue within this relative distance of an end of the interval is taken to lie on it.
-_ON_THE_END = 2e-14
-
 #: Vectors from different shifts are made orthogonal if they overlap by more than this.
 _OVERLAP = 2e-12
 #: A vector errs towards those of nearby eigenvalues, so this many of them are tried first.
@@ -156,15 +153,13 @@ class Driver:
         subset, slicer = self._subset, self._slicer
         first, end = self._indices
         if subset.count:
-            first, rest = points.around(slicer, self._scaled.in_units(subset.near), subset.count)
-            if isinstance(rest, Pairs):
-                return first, rest
-            end = rest
-        elif subset.is_by_value:
+            held, copies = points.around(slicer, self._scaled.in_units(subset.near), subset.count)
+            if copies:
+                return held.start, copies
+            first, end = held.start, held.stop
+        if subset.is_by_value:
             slicer.batch = self._scaled.effort(end - first).batch
-        if not (subset.is_by_value or len(slicer.found)) and (
-            pairs := self._by_products(first, end)
-        ):
+        elif not len(slicer.found) and (pairs := self._by_products(first, end)):
             return first, pairs
         return first, self._by_index(first, end)
 
@@ -200,7 +195,7 @@ class Driver:
         if not np.isfinite(w).all():
             raise NumericalError("an eigenvalue overflows")
         for end in filter(np.isfinite, (self._subset.lower, self._subset.upper)):
-            w[np.abs(w - end) <= _ON_THE_END * abs(end)] = end
+            w[np.abs(w - end) <= points.ON * abs(end)] = end
         after = self._scaled.n - first - len(w)
         return np.concatenate([np.full(first, -np.inf), w, np.full(after, np.inf)])
 

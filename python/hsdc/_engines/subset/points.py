@@ -15,7 +15,7 @@ from hsdc._engines.subset.slicer import SAME, Slicer, in_gap
 _MOVES = 3
 
 #: An eigenvalue within this relative distance of a point, or within its rounding, lies on it.
-_ON = 2e-14
+ON = 2e-14
 
 
 def count_below(slicer: Slicer, point: float) -> int:
@@ -44,7 +44,7 @@ def parting(slicer: Slicer, point: float, side: int) -> int:
         if not is_crowded(slicer, point):
             return count
         found = _gather_back_to(slicer, point, shift)
-        are_on, are_ahead = _coincide(slicer, found, point, _ON), side * (found.values - shift) >= 0
+        are_on, are_ahead = _coincide(slicer, found, point, ON), side * (found.values - shift) >= 0
         copies = found[are_on]
         if not (are_on & are_ahead).any():
             are_passed = ~are_on & ~are_ahead & (side * (found.values - point) > 0)
@@ -63,7 +63,7 @@ def _gather_back_to(slicer: Slicer, point: float, shift: float) -> Pairs:
         _gather(slicer, sought)
         found, sought = slicer.found, 2 * sought
         are_far = np.abs(found.values - shift) >= abs(point - shift)
-        if len(found) == known or (are_far | _coincide(slicer, found, point, _ON)).any():
+        if len(found) == known or (are_far | _coincide(slicer, found, point, ON)).any():
             return found
 
 
@@ -77,7 +77,7 @@ def _stray(slicer: Slicer, point: float, side: int, count: int) -> Pairs | None:
     if not 0 <= index < slicer.pencil.extent.finite:
         return None
     pair = slicer.by_index(index, index + 1)
-    return pair if _coincide(slicer, pair, point, _ON).all() else None
+    return pair if _coincide(slicer, pair, point, ON).all() else None
 
 
 def is_crowded(slicer: Slicer, point: float) -> bool:
@@ -94,27 +94,28 @@ def is_crowded(slicer: Slicer, point: float) -> bool:
     return bool(growth * (abs(factors.shift - point) + pencil.resolution * scale) > 1e-2)
 
 
-def around(slicer: Slicer, point: float, count: int) -> tuple[int, int] | tuple[int, Pairs]:
-    """First and end of indices that include the `count` eigenvalues nearest to `point`.
+def around(slicer: Slicer, point: float, count: int) -> tuple[range, Pairs | None]:
+    """Indices that include the `count` eigenvalues nearest to `point`.
 
-    If `point` is itself an eigenvalue with so many copies, their pairs stand in place of the end.
+    Their pairs come with them if `point` is itself an eigenvalue with so many copies.
     """
     finite = slicer.pencil.extent.finite
     # The point may be an eigenvalue to the last bit, whose side of a count would be in doubt.
     shift = point - slicer.counts.step(point)
     below, above = _bracket(slicer, shift)
     if below == finite or above == 0:
-        return (finite - count, finite) if below == finite else (0, count)
+        return range(finite - count, finite) if below == finite else range(count), None
     first, end = max(below - count, 0), min(above + count, finite)
     _gather(slicer, min(count, slicer.batch))
     if not len(nearest := _nearest(slicer, point, count)):
-        return first, end
+        return range(first, end), None
     if _are_copies(slicer, nearest, point).all():
         if copies := _copies(slicer, point, count):  # None can be nearer.
-            return min(below, finite - count), copies
+            first = min(below, finite - count)
+            return range(first, first + count), copies
     elif held := _enclosing(slicer, point, count, (shift, below)):
-        return max(first, held.start), min(end, held.stop)
-    return first, end
+        first, end = max(first, held.start), min(end, held.stop)
+    return range(first, end), None
 
 
 def _nearest(slicer: Slicer, point: float, count: int) -> Pairs:

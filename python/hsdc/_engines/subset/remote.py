@@ -7,23 +7,26 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from hsdc._base.executors import ExecutorError, executor_size, map_pieces
 from hsdc._base.runtime import blas_threads, using_workers
 from hsdc._engines.pencil.scaled import Scaled
-from hsdc._engines.subset.counts import Segment
+from hsdc._engines.subset.counts import Counts, Segment
 from hsdc._engines.subset.pairs import Pairs
 from hsdc._engines.subset.record import Record
 from hsdc._engines.subset.slicer import Slicer
 
-#: A slice has at least so many batches, since its two ends each cost a factorisation.
-_FEWEST_BATCHES = 1
 #: More slices than workers even out their times, and let workers join late.
 _SLICES_PER_WORKER = 2
 #: A cut may miss its index by this share of a slice, and is given up after so many counts.
 _LEEWAY = 0.3
 _TRIES = 4
+
+
+class _Mark(NamedTuple):
+    point: float
+    below: int
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class _Job:
 
 def by_index(slicer: Slicer, first: int, end: int, executor: Any) -> Pairs:
     """As `Slicer.by_index`. If the executor breaks down, this process solves the slices left."""
-    most = (end - first) // (_FEWEST_BATCHES * slicer.batch)
+    most = (end - first) // slicer.batch  # The two ends of a slice each cost a factorisation.
     slices = min(most, _SLICES_PER_WORKER * executor_size(executor))
     if slices < 2:
         return slicer.by_index(first, end)
@@ -72,26 +75,36 @@ def by_index(slicer: Slicer, first: int, end: int, executor: Any) -> Pairs:
 
 def _cut(slicer: Slicer, first: int, end: int, slices: int) -> list[tuple[Segment, int, int]]:
     """About so many segments that cover the indices, each with its own first and end."""
-    counts, size = slicer.counts, (end - first) / slices
-    cuts: set[tuple[float, int]] = set()
-    for index in (first + size * (k + 1) for k in range(slices - 1)):
-        for attempt in range(_TRIES + 2 * (not cuts) * _TRIES + 1):
-            span = counts.segments(int(index), int(index) + 1)[0]
-            miss, cut = min((index - span.start, span[::2]), (span.stop - index, span[1::2]))
-            if miss <= _LEEWAY * size and first < cut[1] < end:
-                break
-            if math.isinf(span.upper - span.lower):
-                counts.bound(-1 if math.isinf(span.lower) else 1)
-            else:
-                is_slow = attempt > _TRIES and attempt % 2
-                point = counts.middle(span, True) if is_slow else counts.aim(span, index)
-                counts.near(point, 1, span)
-        if first < cut[1] < end:
-            cuts.add(cut)
+    counts, size, wanted = slicer.counts, (end - first) / slices, range(first + 1, end)
+    cuts: set[_Mark] = set()
+    for k in range(1, slices):
+        tries = _TRIES if cuts else 3 * _TRIES  # The first cut must also find the spectrum's scale.
+        mark = _mark_near(counts, first + size * k, _LEEWAY * size, wanted, tries)
+        if mark.below in wanted:
+            cuts.add(mark)
     spans = counts.segments(first, end)
-    marks = [spans[0][::2], *sorted(cuts), spans[-1][1::2]]
+    marks = [_ends(spans[0])[0], *sorted(cuts), _ends(spans[-1])[1]]
     return [
         (Segment(lower, upper, start, stop), max(first, start), min(end, stop))
         for (lower, start), (upper, stop) in pairwise(marks)
         if start < stop
     ]
+
+
+def _ends(span: Segment) -> tuple[_Mark, _Mark]:
+    return _Mark(span.lower, span.start), _Mark(span.upper, span.stop)
+
+
+def _mark_near(counts: Counts, index: float, leeway: float, wanted: range, tries: int) -> _Mark:
+    """Counts at new points until one is near enough to `index`, and returns the nearest."""
+    for attempt in range(tries + 1):
+        span = counts.segments(int(index), int(index) + 1)[0]
+        mark = min(_ends(span), key=lambda end: abs(end.below - index))
+        if abs(mark.below - index) <= leeway and mark.below in wanted:
+            break
+        if math.isinf(span.upper - span.lower):
+            counts.bound(-1 if math.isinf(span.lower) else 1)
+        else:
+            is_slow = attempt > _TRIES and attempt % 2
+            counts.near(counts.middle(span, True) if is_slow else counts.aim(span, index), 1, span)
+    return mark

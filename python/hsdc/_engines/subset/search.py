@@ -205,36 +205,17 @@ class Search:
         is_near = relative < 0.05
         have_converged = (relative <= 0.4 * self._tol) | (is_near & (absolute <= rounding))
         have_converged &= in_reach
-
-        def nearest(among: Array | bool, count: int) -> Array:
-            """With near copies of the last, which would leave no gap for a count."""
-            ranked = np.flatnonzero(in_reach & among)
-            ranked = ranked[np.argsort(-sizes[ranked])][: count + 4 if count else 0]
-            if len(ranked) <= count:
-                return ranked
-            last = sizes[ranked[count - 1]] * (1 - 1e-6)
-            return ranked[: np.count_nonzero(sizes[ranked] >= last)]
-
-        if goal.nearest:
-            sides = [(nearest(True, goal.nearest), goal.nearest)]
-        else:
-            sides = [(nearest(theta < 0, goal.below), goal.below)]
-            sides += [(nearest(theta > 0, goal.above), goal.above)]
-        wanted = np.concatenate([ranked for ranked, _ in sides])
         # A settled Ritz value beyond the goal's end shows that no more is to be had on that side.
-        passed = ~are_inside & (relative < 1e-3)
-        is_short = any(len(ranked) < count and not passed[ranked].any() for ranked, count in sides)
-        is_short &= bool(in_reach.all())
-        for ranked, _ in sides:
-            if passed[ranked].any():
-                wanted = np.setdiff1d(wanted, ranked[passed[ranked].argmax() :])
+        wanted, is_short = _wanted(theta, in_reach, ~are_inside & (relative < 1e-3), goal)
         is_done = not is_short and bool(have_converged[wanted].all())
-        noise = relative[wanted].max(initial=0)
-        at_noise = (is_near & (absolute <= self._rounding))[wanted].all() and not is_short
-        is_open = not (goal.is_cluster or goal.nearest or have_converged[wanted].any())
-        is_open &= bool(sizes[wanted].max(initial=0) * self._rounding < 1e-4)
-        is_misplaced = is_open and _is_misplaced(theta, relative, wanted, width)
-        noise = noise if at_noise else np.inf
+
+        is_at_noise = (is_near & (absolute <= self._rounding))[wanted].all() and not is_short
+        noise = relative[wanted].max(initial=0) if is_at_noise else np.inf
+
+        # A shift stays if it has yielded a pair, or is as near as rounding lets it be.
+        may_move = not (goal.is_cluster or goal.nearest or have_converged[wanted].any())
+        may_move &= bool(sizes[wanted].max(initial=0) * self._rounding < 1e-4)
+        is_misplaced = may_move and _is_misplaced(theta, relative, wanted, width)
         return _Verdict(values, are_inside, have_converged, is_done, noise, is_misplaced)
 
 
@@ -242,7 +223,32 @@ def _capacity(goal: Goal, width: int) -> int:
     return 4 * goal.total + (4 if goal.is_cluster else _PATIENCE) * width + 40
 
 
+def _wanted(theta: Array, in_reach: Array, are_past: Array, goal: Goal) -> tuple[Array, bool]:
+    """The places of the Ritz values that must converge, and whether more are still to appear."""
+    sides = [(theta < 0, goal.below), (theta > 0, goal.above)]
+    wanted, is_short = [], False
+    for among, count in [(in_reach, goal.nearest)] if goal.nearest else sides:
+        ranked = _largest(np.abs(theta), in_reach & among, count)
+        if are_past[ranked].any():
+            ranked = ranked[: are_past[ranked].argmax()]
+        else:
+            is_short |= len(ranked) < count
+        wanted.append(ranked)
+    return np.concatenate(wanted), is_short and bool(in_reach.all())
+
+
+def _largest(sizes: Array, among: Array, count: int) -> Array:
+    """Their places, descending; with near copies of the last, which leave no gap for a count."""
+    ranked = np.flatnonzero(among)
+    ranked = ranked[np.argsort(-sizes[ranked])][: count + 4 if count else 0]
+    if len(ranked) <= count:
+        return ranked
+    last = sizes[ranked[count - 1]] * (1 - 1e-6)
+    return ranked[: np.count_nonzero(sizes[ranked] >= last)]
+
+
 def _is_misplaced(theta: Array, relative: Array, wanted: Array, width: int) -> bool:
+    """Whether the nearest wanted value is swamped by others, or is one of a crowd."""
     if not len(wanted) or len(theta) < 6 * width:
         return False
     first = wanted[np.abs(theta[wanted]).argmax()]

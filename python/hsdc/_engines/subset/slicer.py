@@ -189,40 +189,60 @@ class Slicer:
 
     def _aim(self, span: Segment) -> None:
         hole = self._hole(span)
-        lo, hi = max(self._first, hole.start), min(self._end, hole.stop)
-        lo, hi = (lo, hi) if lo < hi else (hole.start, hole.stop)
-        side = 1 if lo - hole.start <= hole.stop - hi else -1  # from the end nearer to the wanted
-        half = min(self.batch, hi - lo) / 2
-        index = lo + half if side > 0 else hi - half
-        for point in self._forecasts(hole, side, index):
-            is_new = min(point - hole.lower, hole.upper - point) > self.counts.step(point)
-            if is_new and self.counts.near(point, -side, span):
-                return
+        side, index = self._middle_of_batch(hole)
+        if not (self._aim_by_forecast(span, hole, side, index) or self._bound(hole, side)):
+            self._aim_by_counts(span, hole, side, index)
+
+    # The ways to aim, from the best informed down.
+
+    def _middle_of_batch(self, hole: Segment) -> tuple[int, float]:
+        """The way into the hole from its end nearer to the wanted, and the index to aim at."""
+        first, end = max(self._first, hole.start), min(self._end, hole.stop)
+        if first >= end:
+            first, end = hole.start, hole.stop
+        half = min(self.batch, end - first) / 2
+        return (1, first + half) if first - hole.start <= hole.stop - end else (-1, end - half)
+
+    def _aim_by_forecast(self, span: Segment, hole: Segment, side: int, index: float) -> bool:
+        """By the spacing of the eigenvalues found, or by what the last run saw ahead."""
+        last, self.outcome = self.outcome, NOTHING
+        hints = last.shifts[(last.ahead > hole.lower) & (last.ahead < hole.upper)][:1]
+        if (spaced := self._by_spacing(hole, side, index)) is not None:
+            point = side * max([side * spaced, *(side * hints)])  # the farther of the two
+        elif len(hints) and not (last.is_fruitful and np.isfinite(hole.upper - hole.lower)):
+            point = hints[0]
+        else:
+            return False
+        is_new = min(point - hole.lower, hole.upper - point) > self.counts.step(point)
+        return bool(is_new and self.counts.near(point, -side, span))
+
+    def _by_spacing(self, hole: Segment, side: int, index: float) -> float | None:
+        """Where eigenvalue `index` is at the spacing so far. For a first try in a large hole."""
+        edge = hole.lower if side > 0 else hole.upper
+        steps = index - hole.start if side > 0 else hole.stop - index
+        values = side * self.found.values
+        behind = np.sort(values[values <= side * edge])[-(self.batch // 2) :]
+        is_large = hole.stop - hole.start > 1.5 * self.batch or np.isinf(hole.upper - hole.lower)
+        if not (is_large and self._idle == 1 and len(behind) >= 4 and steps <= self.batch):
+            return None
+        return float(side * (behind[-1] + steps * np.ptp(behind) / (len(behind) - 1)))
+
+    def _bound(self, hole: Segment, side: int) -> bool:
+        """Gives the hole a finite end, if it lacks one."""
         for end in (-side, side):
             if np.isinf(hole.upper if end > 0 else hole.lower):
                 self.counts.bound(end)
-                return
+                return True
+        return False
+
+    def _aim_by_counts(self, span: Segment, hole: Segment, side: int, index: float) -> None:
+        """Secants take turns with bisection, which is mostly by magnitude."""
         self._aims += 1
         points = [self.counts.middle(hole, self._aims % 4 != 0), self.counts.middle(span, False)]
         if self._aims < 3 or (self._aims % 2 and not self.counts.was_stuck):
             points.insert(0, self.counts.aim(hole, index))
         if not any(self.counts.near(point, side, span) for point in points):
             self._solid.add(span)
-
-    def _forecasts(self, hole: Segment, side: int, index: float) -> list[float]:
-        """Where eigenvalue `index` may be, by the last run and by the spacing of those found."""
-        outcome, self.outcome = self.outcome, NOTHING
-        hints = outcome.shifts[(outcome.ahead > hole.lower) & (outcome.ahead < hole.upper)][:1]
-        edge, steps = (
-            (hole.lower, index - hole.start) if side > 0 else (hole.upper, hole.stop - index)
-        )
-        behind = np.sort(side * self.found.values[side * self.found.values <= side * edge])
-        behind = behind[-(self.batch // 2) :]
-        is_large = hole.stop - hole.start > 1.5 * self.batch or np.isinf(hole.upper - hole.lower)
-        if not (is_large and self._idle == 1 and len(behind) >= 4 and steps <= self.batch):
-            return [] if outcome.is_fruitful and np.isfinite(hole.upper - hole.lower) else [*hints]
-        point = behind[-1] + steps * np.ptp(behind) / (len(behind) - 1)
-        return [side * max([point, *(side * hints)])]
 
     # What is known of a segment.
 
@@ -272,18 +292,25 @@ class Slicer:
         return span in self._solid or bool(span.upper - span.lower <= narrowest)
 
     def _lacks(self, span: Segment) -> bool:
+        """Whether it is not settled."""
         if (missing := self._missing(span)) < 0:
             raise _disagreement()
-        if missing == 0 or len(inside := self._inside(span)) < self._need(span):
-            return missing > 0
+        if missing == 0:
+            return False
+        return len(self._inside(span)) < self._need(span) or not self._holds_copies(span)
+
+    def _holds_copies(self, span: Segment) -> bool:
+        """Whether the pairs found in it may stand in for the missing ones."""
+        inside = self._inside(span)
         width, size = span.upper - span.lower, abs(inside.values[0])
         if not (self._is_tight(span) and width <= self.tol * max(size, self.pencil.norm)):
+            return False
+        if width <= 4 * SAME * size:
             return True
         # Counts can come no nearer. Then many eigenvalues, of which those found agree, are copies.
         are_zero = inside.are_zero(self.pencil).all()
         agree = inside.are_sharp.all() and np.ptp(inside.values) <= SAME * size
-        are_copies = missing > SLACK and (are_zero or agree or not self.pencil.is_exact)
-        return not (width <= 4 * SAME * size or are_copies)
+        return self._missing(span) > SLACK and bool(are_zero or agree or not self.pencil.is_exact)
 
     def _wanted_in(self, span: Segment) -> Pairs:
         if self._lacks(span):
