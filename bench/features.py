@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import hsdc
-from bench.report import Settings, error
+from bench.report import Settings
 from hsdc._base.arrays import Array, estimate_norm
 
 Family = Callable[[np.random.Generator, int, int], Array]
@@ -128,7 +128,9 @@ def features(settings: Settings) -> None:
     sizes = settings.pick((600, 1200), (1200, 2600), (4000, 6000))
     for name in FAMILIES:
         errors, shares = np.transpose([trial(name, seed, sizes) for seed in range(count)])
-        found = errors[errors <= 1]
-        worst = error(found.max()) if len(found) else "–"
-        rows.append([name, f"{len(found)} of {count}", worst, f"{shares.mean():.0%}"])
-    settings.table("features", ["matrices", "within tol", "their error / tol", "read"], rows)
+        found, refused = errors[errors <= 1], int(np.isinf(errors).sum())
+        worst = f"{found.max():.2f}" if len(found) else "–"
+        outcomes = len(found), refused, count - len(found) - refused
+        rows.append([name, *outcomes, worst, f"{shares.mean():.0%}"])
+    head = ["matrices", "within tol", "refused", "missed", "largest error within tol", "read"]
+    settings.table("features", head, rows)
