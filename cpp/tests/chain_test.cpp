@@ -54,8 +54,7 @@ const Test chain_products(
         const Band<S> band = toeplitz(p.rows, 11);
         check_close(dense_of_links(to_chain(band, p.leaf_rows())), dense_of(band), 0);
         std::vector terms{chain_of(a, p), to_chain(band, p.leaf_rows())};
-        check_close(dense_of_links(exact_sum<S>(terms, joined_rows(p.leaf_rows(), 30))),
-                    a + dense_of(band));
+        check_close(dense_of_links(exact_sum(as_terms(terms), 30)), a + dense_of(band));
       }
       check(joined_rows({10, 0, 10, 10, 50, 3}, 25) == Indices{30, 50, 3});
       check_throws<std::invalid_argument>(
@@ -82,6 +81,14 @@ const Test chain_sums("a sum of chains is the dense sum, whatever rank is expect
       check_close(dense_of_links(sum(terms, 1e-14, expected_rank)), a + b);
     }
   }
+});
+
+const Test shared_sums("a sum of resolvents is the same to the bit when workers share it", [] {
+  const Chain<S> a = to_chain(toeplitz(240, 3).shifted(0, 20), Indices(24, 10));
+  const OddRational f = sdc::zolotarev_function(0.01, 3);
+  const Dense alone = to_dense(sum(terms_of(f, a), 1e-12, 0, 20));
+  const Team team(4);
+  check_close(to_dense(sum(terms_of(f, a), 1e-12, 0, 20)), alone, 0);
 });
 
 const Test chain_ranks("a chain has the least ranks, and keeps to a loose threshold", [] {

@@ -46,6 +46,27 @@ const Test small_products("every set of loops multiplies any shape", [] {
       check_shape(51, 261, 2, part);
     }
     check_shape(281, 281, 1, Part::upper);
+    check_shape(170, 171, 19, Part::all);
+    for (const Index n : {1, 2, 3}) check_shape(530, n, 21, Part::all);
+  }
+});
+
+const Test small_copies("every set of loops copies any shape, transposed or not", [] {
+  for (const small::Kernels& set : small::available_kernels()) {
+    for (Index m = 1; m <= 19; ++m) {
+      for (const Index n : {1, 3, 8, 13}) {
+        const Dense a = random_matrix(m, n);
+        const Dense flipped = a.transpose();
+        const Dense mirrored = a.adjoint();
+        for (const auto& from : {operand(a), transposed(flipped), adjoint(mirrored)}) {
+          const double factor = m % 2 == 0 ? 1 : -2;
+          Dense c = Dense::Zero(m + 1, n);
+          set.copy(detail::small_factor(from), factor, small_block(c.topRows(m)));
+          check_close(c.topRows(m), factor * a, 0);
+          check(c.row(m).isZero(0));
+        }
+      }
+    }
   }
 });
 
@@ -107,6 +128,100 @@ const Test small_inverses("a complex matrix is inverted with pivoting, or found 
       check(!set.invert_complex(small_block(a)));
     }
   }
+});
+
+const Test small_reductions("a panel of reflections makes a matrix tridiagonal", [] {
+  for (const small::Kernels& set : small::available_kernels()) {
+    for (Index n = 1; n <= small::reduction_panel; ++n) {
+      Real a = Random(n).matrix<double>(n, n);
+      if (n > 5) a.col(n - 1).head(n - 2).setZero();
+      mirror_upper(a);
+      Real v = Real::Zero(small::padded(n), small::padded(n));
+      v.topLeftCorner(n, n) = a;
+      Real pairs = Real::Zero(v.rows(), 2 * small::reduction_panel);
+      RealVector diagonal(n);
+      RealVector beside(n);
+      set.reduce_panel(small_block(v.leftCols(n)), small_block(pairs.leftCols(2 * n)),
+                       diagonal.data(), beside.data());
+      Real t = diagonal.asDiagonal();
+      for (Index j = n - 1; j > 0; --j) {
+        t(j, j - 1) = t(j - 1, j) = beside(j - 1);
+        const Real h = Real::Identity(n, n) - product(v.col(j).head(n), adjoint(v.col(j).head(n)));
+        a = product(product(h, a), h);
+      }
+      check_real(a, t);
+    }
+  }
+});
+
+void check_pairs(const Real& a, const RealVector& values, const Real& vectors,
+                 Where where = Where::current()) {
+  check_real(product(adjoint(vectors), vectors), Real::Identity(a.rows(), a.rows()), where);
+  check_real(product(a, vectors), vectors * values.asDiagonal(), where);
+}
+
+const Test small_ql("the QL iteration solves a tridiagonal matrix, split or not", [] {
+  for (const small::Kernels& set : small::available_kernels()) {
+    for (Index n = 1; n <= small::largest_ql; ++n) {
+      RealVector values = Random(n).matrix<double>(n, 1);
+      RealVector beside = Random(0).matrix<double>(n, 1);
+      if (n % 3 == 0) beside(n / 2) = 0;
+      Real t = values.asDiagonal();
+      for (Index j = 1; j < n; ++j) t(j, j - 1) = t(j - 1, j) = beside(j - 1);
+      Real vectors(n, n);
+      check(set.iterate_ql(values.data(), beside.data(), small_block(vectors)));
+      check_pairs(t, values, vectors);
+    }
+  }
+});
+
+const Test small_updates("an update of rank one is solved with close poles and tiny weights", [] {
+  for (const small::Kernels& set : small::available_kernels()) {
+    for (Index n = 1; n <= 60; ++n) {
+      Random random(n);
+      const auto graded = [&] { return std::pow(10.0, n % 3 * -7 * std::abs(random.uniform())); };
+      RealVector poles = RealVector::Constant(small::padded(n), 1e30);
+      RealVector z = RealVector::Zero(poles.size());
+      for (Index j = 0; j < n; ++j) {
+        poles(j) = j == 0 ? -1 : poles(j - 1) + graded() / 8;
+        z(j) = std::copysign(graded(), random.uniform());
+      }
+      const Real a = Real(poles.head(n).asDiagonal()) + product(z.head(n), adjoint(z.head(n)));
+      const RealVector weights = z.cwiseAbs2();
+      RealVector origins(n);
+      RealVector offsets(n);
+      const small::RankOne problem{n, poles.data(), weights.data(), origins.data(), offsets.data()};
+      Real vectors(poles.size(), n);
+      set.find_roots(problem);
+      set.cauchy_vectors(problem, poles.data(), z.data(), small_block(vectors));
+      check_pairs(a, origins + offsets, vectors.topRows(n));
+    }
+  }
+});
+
+const Test normwise_pairs("dense eigenpairs are right for clusters, grading and any scale", [] {
+  for (const Index n : {1, 2, 25, 49, 210}) {
+    Real full = Random(n).matrix<double>(n, n);
+    mirror_upper(full);
+    const Real half = Qr<double>(full).q(n / 2);
+    const RealVector grades = RealVector::LinSpaced(n, 0, -200).array().exp();
+    Real glued = Real::Zero(n, n);  // Wilkinson's matrices
+    for (Index j = 0; j < n; ++j) {
+      glued(j, j) = static_cast<double>(std::abs(j % 21 - 10));
+      if (j > 0) glued(j, j - 1) = glued(j - 1, j) = j % 21 == 0 ? 1e-9 : 1;
+    }
+    for (const Real& a : std::vector<Real>{full, product(half, adjoint(half)), glued,
+                                           grades.asDiagonal() * full * grades.asDiagonal(),
+                                           Real::Zero(n, n), Real::Ones(n, n)}) {
+      for (const double scale : {1.0, 1e-250, 1e250}) {
+        const auto [values, vectors] = normwise_eigh<double>(scale * a);
+        check(std::ranges::is_sorted(values));
+        check_pairs(a, values / scale, vectors);
+      }
+    }
+  }
+  check_throws<NumericalError>(
+      [] { normwise_eigh<double>(Real::Constant(3, 3, std::numeric_limits<double>::infinity())); });
 });
 
 const Test shared_products("a product is the same to the bit when workers share it", [] {

@@ -47,13 +47,6 @@ class Band {
     return dense;
   }
 
-  /// Subtracts a Hermitian block of at most b + 1 rows on the diagonal, from row `first`.
-  void subtract_block(Index first, const Matrix<S>& block) {
-    for (Index j = 0; j < block.cols(); ++j) {
-      bands_.col(first + j).head(block.rows() - j) -= block.col(j).tail(block.rows() - j);
-    }
-  }
-
   /// The principal submatrix of `count` rows from `first`.
   Band segment(Index first, Index count) const { return Band(bands_.middleCols(first, count)); }
 

@@ -14,6 +14,19 @@ namespace hsdc {
 /// Workspace per row for LAPACK's blocked factorisations: at least their block size.
 inline constexpr Index lapack_block = 64;
 
+namespace detail {
+
+/// The largest real or imaginary part, or 0 if that is subnormal. It is NaN unless all are finite.
+template <class S>
+double largest_part(const Matrix<S>& a) {
+  const Eigen::Map<const RealVector> parts(reinterpret_cast<const double*>(a.data()),
+                                           a.size() * (is_complex<S> ? 2 : 1));
+  const double largest = a.size() == 0 ? 0 : parts.cwiseAbs().maxCoeff() + (0 * parts).sum();
+  return largest < std::numeric_limits<double>::min() ? 0 : largest;
+}
+
+}  // namespace detail
+
 /// The upper triangular R with a = Rᴴ R.
 template <class S>
 Matrix<S> cholesky(Matrix<S> a) {
@@ -42,13 +55,13 @@ PivotedCholesky<S> pivoted_cholesky(Matrix<S> a, double floor) {
   if (n == 0 || a.diagonal().real().maxCoeff() <= floor * floor) {
     return {Matrix<S>(0, n), index_range(0, n)};
   }
-  constexpr Index largest_small = 128;
+  constexpr Index largest_small = 256;
   if (!is_complex<S> && small::kernels() && n <= largest_small) {
-    Matrix<S> l = Matrix<S>::Zero(n, n);
+    Matrix<S> l = zeros<S>(n, n);
     Indices order = index_range(0, n);
     const Index rank =
         small::kernels()->pivoted_cholesky(small_block(a), floor, small_block(l), order.data());
-    return {l.leftCols(rank).transpose(), std::move(order)};
+    return {transposed(l.leftCols(rank)).copy(), std::move(order)};
   }
   std::vector<int> pivots(n);
   RealVector work(2 * n);
@@ -74,23 +87,29 @@ Indices factor_lu(Matrix<S>& a) {
   return order;
 }
 
-/// a⁻¹, by LU with partial pivoting.
+/// Overwrites `a` by its inverse, by LU with partial pivoting.
 template <class S>
-Matrix<S> inverse(Matrix<S> a) {
+void invert(View<S> a) {
   static const auto factor = fortran::find<S>("getrf");
-  static const auto invert = fortran::find<S>("getri");
+  static const auto finish = fortran::find<S>("getri");
   const Index n = a.rows();
-  if (n == 0) return a;
+  if (n == 0) return;
   if (is_complex<S> && small::kernels() && n <= small::largest_inverse) {
-    if (small::kernels()->invert_complex(small_block(a))) return a;
+    if (small::kernels()->invert_complex(small_block(a))) return;
     throw NumericalError("a diagonal block is singular");
   }
   std::vector<int> pivots(n);
   Matrix<S> work(n, lapack_block);
-  if (fortran::call_for_info(factor, n, n, a.data(), n, pivots.data()) != 0) {
+  if (fortran::call_for_info(factor, n, n, a.data(), a.outerStride(), pivots.data()) != 0) {
     throw NumericalError("a diagonal block is singular");
   }
-  fortran::call_for_info(invert, n, a.data(), n, pivots.data(), work.data(), work.size());
+  fortran::call_for_info(finish, n, a.data(), a.outerStride(), pivots.data(), work.data(),
+                         work.size());
+}
+
+template <class S>
+Matrix<S> inverse(Matrix<S> a) {
+  invert<S>(a);
   return a;
 }
 
@@ -115,7 +134,7 @@ Index invert_counting_negatives(Matrix<S>& a) {
   }
   fortran::call_for_info(invert, 'U', n, a.data(), n, pivots.data(), work.data());
   if (!a.allFinite()) throw NumericalError("a diagonal block is singular");
-  mirror_upper(a);
+  fill_lower(a);
   return negatives;
 }
 

@@ -4,88 +4,13 @@
 #include <algorithm>
 
 #include "hsdc/core/tasks.hpp"
-#include "hsdc/dense/kernels.hpp"
+#include "hsdc/dense/operand.hpp"
 #include "hsdc/dense/routines.hpp"
 
 namespace hsdc {
 
-enum class Op : char { none = 'N', transpose = 'T', adjoint = 'C' };
-
 /// The entries of a product that are needed. With `upper`, those below the diagonal are undefined.
 enum class Part : char { all, upper };
-
-/// op(A) for a block A that someone else owns. `rows` and `cols` are those of op(A).
-template <class S>
-struct Operand {
-  using Scalar = S;
-  const S* data = nullptr;
-  Index rows = 0;
-  Index cols = 0;
-  Index stride = 1;
-  Op op = Op::none;
-
-  Operand block(Index row, Index col, Index height, Index width) const {
-    if (height == 0 || width == 0) return {data, height, width, stride, op};
-    const Index offset = op == Op::none ? row + col * stride : col + row * stride;
-    return {data + offset, height, width, stride, op};
-  }
-  Operand middle_rows(Index row, Index height) const { return block(row, 0, height, cols); }
-  Operand middle_cols(Index col, Index width) const { return block(0, col, rows, width); }
-
-  Matrix<S> copy() const {
-    using Stored = Eigen::Map<const Matrix<S>, 0, Eigen::OuterStride<>>;
-    const Eigen::OuterStride<> step(stride);
-    if (op == Op::none) return Stored(data, rows, cols, step);
-    if (op == Op::transpose) return Stored(data, cols, rows, step).transpose();
-    return Stored(data, cols, rows, step).adjoint();
-  }
-};
-
-template <class S>
-Operand<S> operand(const Operand<S>& a) {
-  return a;
-}
-
-template <class Dense>
-Operand<typename Dense::Scalar> operand(const Eigen::MatrixBase<Dense>& a) {
-  static_assert(!Dense::IsRowMajor, "BLAS reads column-major blocks");
-  const Index stride = std::max({a.derived().outerStride(), a.rows(), Index{1}});
-  return {a.derived().data(), a.rows(), a.cols(), stride, Op::none};
-}
-
-namespace detail {
-
-template <class S>
-Operand<S> flipped(const Operand<S>& a, Op op) {
-  if (is_complex<S> && a.op != Op::none && a.op != op) throw std::logic_error("no conjugate op");
-  return {a.data, a.cols, a.rows, a.stride, a.op == Op::none ? op : Op::none};
-}
-
-}  // namespace detail
-
-template <class A>
-auto adjoint(const A& a) {
-  return detail::flipped(operand(a), Op::adjoint);
-}
-
-template <class A>
-auto transposed(const A& a) {
-  return detail::flipped(operand(a), Op::transpose);
-}
-
-/// A complex m×n block read as a real 2m×n one, whose rows alternate real and imaginary parts.
-inline Operand<double> as_real(const Operand<Complex>& a) {
-  if (a.op != Op::none) throw std::logic_error("only a stored block has a real view");
-  return {reinterpret_cast<const double*>(a.data), 2 * a.rows, a.cols, 2 * a.stride, Op::none};
-}
-
-template <class Dense>
-small::Block small_block(const Dense& a) {
-  using S = Dense::Scalar;
-  constexpr Index unit = is_complex<S> ? 2 : 1;
-  return {reinterpret_cast<double*>(const_cast<S*>(a.data())), unit * a.rows(), a.cols(),
-          unit * a.outerStride()};
-}
 
 /// The floating-point operations of this thread's matrix products so far, for profiling.
 inline thread_local double gemm_flops = 0;
@@ -121,12 +46,6 @@ bool try_gemv(S alpha, const Operand<S>& a, const Operand<S>& b, S beta, S* c, I
   return false;
 }
 
-template <class S>
-small::Factor small_factor(const Operand<S>& a) {
-  return {reinterpret_cast<const double*>(a.data), a.stride, is_complex<S>, a.op != Op::none,
-          a.op == Op::adjoint};
-}
-
 /// A sweep along a chain is one task, so its products are what free workers can help with. Each
 /// entry is summed in the same order however the rows are shared, and its factors ±1 and 0 round
 /// nothing. So the result does not depend on who was free.
@@ -159,9 +78,11 @@ template <class S, class R>
 bool is_small(const Operand<S>& a, const Operand<R>& b, Part part) {
   const auto [least, most] = std::minmax({a.rows, b.cols, a.cols});
   const bool is_vector = std::min(a.rows, b.cols) == 1 && std::is_same_v<S, R>;
-  const bool is_thin = least <= 32 && !is_complex<R>;
-  const Index limit = is_thin ? small::longest : (part == Part::upper ? 1024 : 512);
-  return small::kernels() != nullptr && least > 0 && most <= limit && !is_vector;
+  const bool is_real_column = !is_complex<S> && b.cols == 1 && b.op == Op::none;
+  const bool is_thin = least <= 128 && !is_complex<R>;
+  const Index limit = is_thin ? small::longest : (part == Part::upper ? 1024 : 768);
+  if (small::kernels() == nullptr || least == 0) return false;
+  return is_vector ? is_real_column && most <= 512 : most <= limit;
 }
 
 template <class S>
@@ -200,6 +121,12 @@ void gemm(R alpha, const Operand<S>& a, const Operand<R>& b, R beta, S* c, Index
           Part part) {
   if (a.cols != b.rows) throw std::logic_error("the factors of a dense product do not conform");
   if (a.rows == 0 || b.cols == 0) return;
+  if constexpr (!is_complex<S>) {  // The loops for vectors take columns.
+    if (a.rows == 1 && b.cols > 1 && a.op == Op::none && a.stride == 1 && stride == 1) {
+      const Operand<S> column{a.data, a.cols, 1, std::max(a.cols, Index{1})};
+      return gemm(alpha, transposed(b), column, beta, c, b.cols, Part::all);
+    }
+  }
   if (is_small(a, b, part) && std::imag(alpha) == 0 && std::imag(beta) == 0) {
     return small_gemm(std::real(alpha), a, b, std::real(beta), c, stride, part);
   }
@@ -229,7 +156,7 @@ Matrix<typename A::Scalar> product(const A& a, const B& b) {
 template <class S>
 Matrix<S> upper_gram(const Matrix<S>& a) {
   static const auto routine = fortran::find<S>("syrk", "herk");
-  Matrix<S> gram = Matrix<S>::Zero(a.cols(), a.cols());
+  Matrix<S> gram = zeros<S>(a.cols(), a.cols());
   if (!is_complex<S> && small::kernels() && a.rows() <= small::longest) {
     multiply_add(gram, 1, adjoint(a), a, 0, Part::upper);
     gram.template triangularView<Eigen::StrictlyLower>().setZero();

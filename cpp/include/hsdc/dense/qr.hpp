@@ -13,7 +13,7 @@ namespace hsdc {
 template <class S>
 class Qr {
  public:
-  explicit Qr(Matrix<S> a) : packed_(std::move(a)), r_(Matrix<S>::Zero(size(), packed_.cols())) {
+  explicit Qr(Matrix<S> a) : packed_(std::move(a)), r_(zeros<S>(size(), packed_.cols())) {
     factor_from(0);
   }
 
@@ -34,7 +34,8 @@ class Qr {
 
   /// The first `count` ≤ k columns of Q.
   Matrix<S> q(Index count) const {
-    Matrix<S> q = Matrix<S>::Identity(packed_.rows(), count);
+    Matrix<S> q = zeros<S>(packed_.rows(), count);
+    q.diagonal().setOnes();
     // A panel leaves the rows and columns before it alone, so going backwards skips the zeros.
     for (Index i = length(panels_) - 1; i >= 0; --i) {
       const Panel& panel = panels_[i];
@@ -44,6 +45,8 @@ class Qr {
   }
 
  private:
+  static constexpr Index lapack_panel = 16;
+
   /// I − V T Vᴴ, where V is the columns of `packed_` from `first` on.
   struct Panel {
     Index first;
@@ -54,11 +57,19 @@ class Qr {
     const Index rows = packed_.rows() - panel.first;
     const auto v = packed_.block(panel.first, panel.first, rows, panel.t.rows());
     const auto t = op == Op::none ? operand(panel.t) : adjoint(panel.t);
-    multiply_add(x.bottomRows(rows), -1, v, product(t, product(adjoint(v), x.bottomRows(rows))));
+    constexpr Index strip = 1024 / sizeof(S);  // columns whose coefficients fit on the stack
+    using Coefficients = Eigen::Matrix<S, Eigen::Dynamic, Eigen::Dynamic, 0, lapack_panel, strip>;
+    for (Index first = 0; first < x.cols(); first += strip) {
+      auto part = x.block(panel.first, first, rows, std::min(strip, x.cols() - first));
+      Coefficients along(v.cols(), part.cols());
+      Coefficients weighted(v.cols(), part.cols());
+      multiply_add(along, 1, adjoint(v), part, 0);
+      multiply_add(weighted, 1, t, along, 0);
+      multiply_add(part, -1, v, weighted);
+    }
   }
 
   void factor_from(Index begin) {
-    constexpr Index lapack_panel = 16;
     const bool is_small = !is_complex<S> && small::kernels() && packed_.rows() <= small::longest;
     for (Index first = begin; first < size(); first += panels_.back().t.rows()) {
       const Index width = std::min(is_small ? small::panel : lapack_panel, size() - first);

@@ -20,9 +20,12 @@ class Projection {
       : q_(q.links), frames_(q_.size()), threshold_(threshold) {
     parallel_for(0, length(q_), [&](Index i) {
       Link<S>& link = a.links[i];
-      const auto w = adjoint(q_[i].w);
-      link = {product(product(w, link.diagonal), q_[i].w), product(w, link.left),
-              std::move(link.pass), product(w, link.right)};
+      const Matrix<S> w = adjoint(q_[i].w).copy();
+      const Matrix<S> half = product(w, link.diagonal);
+      multiply_add(link.diagonal, 1, half, q_[i].w, 0, Part::upper);
+      fill_lower(link.diagonal);
+      link.left = product(w, link.left);
+      link.right = product(w, link.right);
     });
     weigh(a);
     for (Index i = length(q_) - 1; i >= 0; --i) extend_basis(i, std::exchange(a.links[i], {}));
@@ -32,13 +35,17 @@ class Projection {
   std::array<Chain<S>, 2> take_blocks() {
     std::array<Chain<S>, 2> blocks;
     for (Index i = 0; i < length(q_); ++i) {
-      const Link<S> link = reflect(q_[i], std::exchange(frames_[i], {}));
+      reflect(q_[i], std::exchange(frames_[i], {}));
+      const Strided<S> t = *t_;
+      const Strided<S> n = *n_;
+      const Index m = q_[i].rows();
       for (const int side : {0, 1}) {
         const Index first = side == 0 ? q_[i].upper : 0;
         const Index rows = side == 0 ? q_[i].lower() : q_[i].upper;
-        blocks[side].links.push_back({link.diagonal.block(first, first, rows, rows),
-                                      link.left.middleRows(first, rows), link.pass,
-                                      link.right.middleRows(first, rows)});
+        blocks[side].links.push_back({operand(t).block(first, first, rows, rows).copy(),
+                                      operand(t).block(first, m, rows, t.cols() - m).copy(),
+                                      adjoint(n.bottomRows(n.rows() - m)).copy(),
+                                      operand(n).middle_rows(first, rows).copy()});
       }
     }
     return blocks;
@@ -50,7 +57,7 @@ class Projection {
     RealVector weights;  ///< how far the earlier rows reach along Z, then along A's basis
     Matrix<S> extra;     ///< the columns that the N before the link has beyond Z
     Matrix<S> rows;      ///< the link's rows of A
-    Matrix<S> pushed;    ///< Nᴴ A Z · tail
+    Matrix<S> pushed;    ///< tailᴴ Zᴴ A N
   };
 
   /// Estimates the weights from random combinations of the earlier rows.
@@ -73,26 +80,26 @@ class Projection {
     }
   }
 
-  /// The N before a link.
-  static Matrix<S> basis_before(const Reflector<S>& link, const Matrix<S>& extra) {
-    Matrix<S> n = Matrix<S>::Zero(extra.rows(), link.in() + extra.cols());
-    n.topLeftCorner(link.rows(), link.in()) = link.right;
-    n.block(link.rows(), 0, link.out(), link.in()) = link.pass.adjoint();
-    n.rightCols(extra.cols()) = extra;
-    return n;
+  /// Writes the Z before a link, on its rows and then on the N behind it.
+  static void put_basis(const Reflector<S>& link, View<S> z) {
+    assign(z.topRows(link.rows()), link.right);
+    assign(z.middleRows(link.rows(), link.out()), adjoint(link.pass));
+    z.bottomRows(z.rows() - link.rows() - link.out()).setZero();
   }
 
-  /// Orthonormal columns for what z misses of `wanted`, given `found` = zᴴ · wanted.
-  Matrix<S> missing(const Matrix<S>& z, const Matrix<S>& wanted, const Matrix<S>& found,
-                    const RealVector& weights, Index expected) const {
-    const Matrix<S> weighted = wanted * weights.asDiagonal();
-    const Matrix<S> inside = found * weights.asDiagonal();
-    Sum<S> rest(wanted.cols(), wanted.rows());
-    Matrix<S> extra = truncate(rest.add_dense(adjoint(weighted)).add(adjoint(inside), z, -1),
-                               threshold_, expected)
-                          .v;
+  /// Orthonormal columns for what z misses of `wanted`, given `found` = zᴴ · wanted. z stands for
+  /// its first rows, and the others are zero.
+  Matrix<S> missing(const ConstView<S>& z, const ConstView<S>& wanted, const ConstView<S>& found,
+                    const RealVector& weights, Index expected) {
+    Strided<S> rest = t_.resize(wanted.rows(), wanted.cols());
+    assign(rest, wanted);
+    multiply_add(rest.topRows(z.rows()), -1, z, found);
+    for (Index j = 0; j < rest.cols(); ++j) rest.col(j) *= weights(j);
+    Matrix<S> extra =
+        truncate(Sum<S>(rest.cols(), rest.rows()).add_dense(adjoint(rest)), threshold_, expected).v;
     // The least columns are the differences of far larger ones, and may be mere rounding.
-    for (int pass = 0; pass < 2; ++pass) multiply_add(extra, -1, z, product(adjoint(z), extra));
+    auto top = extra.topRows(z.rows());
+    for (int pass = 0; pass < 2; ++pass) multiply_add(top, -1, z, t_.product(adjoint(z), top));
     return hsdc::detail::reveal_rank(std::move(extra), 0.25).v;
   }
 
@@ -103,71 +110,85 @@ class Projection {
     Frame& frame = frames_[i];
     const Index m = link.rows();
     const Index behind = compressed_.rows();
-    Matrix<S> whole(m + behind, m + behind);
-    whole.topLeftCorner(m, m) = a.diagonal;
-    multiply_add(whole.topRightCorner(m, behind), 1, a.left, adjoint(coupling_), 0);
-    whole.bottomLeftCorner(behind, m) = whole.topRightCorner(m, behind).adjoint();
-    whole.bottomRightCorner(behind, behind) = compressed_;
-    frame.rows = whole.topRows(m);
-    frame.pushed = product(compressed_.leftCols(link.out()), link.tail);
+    frame.rows.resize(m, m + behind);
+    assign(frame.rows.leftCols(m), a.diagonal);
+    multiply_add(frame.rows.rightCols(behind), 1, a.left, adjoint(coupling_), 0);
+    frame.pushed = product(adjoint(link.tail), compressed_.topRows(link.out()));
+    // y ← A x, where x stands for its first rows
+    const auto multiply = [&](const ConstView<S>& x, View<S> y) {
+      const Index later = x.rows() - m;
+      multiply_add(y.topRows(m), 1, frame.rows.leftCols(x.rows()), x, 0);
+      multiply_add(y.bottomRows(behind), 1, adjoint(frame.rows.rightCols(behind)), x.topRows(m), 0);
+      multiply_add(y.bottomRows(behind), 1, compressed_.leftCols(later), x.bottomRows(later));
+    };
 
     const Index k = link.in();
-    const Index used = m + link.out();  // The other rows of z are zero.
-    const Matrix<S> z = basis_before(link, Matrix<S>(m + behind, 0));
-    Matrix<S> wanted(m + behind, k + a.in());  // A z, and A's basis
-    multiply_add(wanted.leftCols(k), 1, whole.leftCols(used), z.topRows(used), 0);
-    wanted.topRightCorner(m, a.in()) = a.right;
+    Strided<S> z = n_.resize(m + link.out(), k);
+    put_basis(link, z);
+    Strided<S> wanted = wanted_.resize(m + behind, k + a.in());  // A z, and A's basis
+    multiply(z, wanted.leftCols(k));
+    assign(wanted.topRightCorner(m, a.in()), a.right);
     multiply_add(wanted.bottomRightCorner(behind, a.in()), 1, coupling_, adjoint(a.pass), 0);
-    Matrix<S> found(k, wanted.cols());
-    multiply_add(found, 1, adjoint(z.topRows(used)), wanted.topRows(used), 0, Part::upper);
-    mirror_upper(found.leftCols(k));
+    Strided<S> found = p_.product(adjoint(z), wanted.topRows(z.rows()), Part::upper);
+    fill_lower(found.leftCols(k));
     frame.extra = missing(z, wanted, found, frame.weights, behind - link.out());
 
     const Index e = frame.extra.cols();
-    const Matrix<S> added = product(adjoint(frame.extra), wanted);
+    Strided<S> image = t_.resize(m + behind, e);
+    multiply(frame.extra, image);
     compressed_.resize(k + e, k + e);
-    compressed_.topLeftCorner(k, k) = found.leftCols(k);
-    compressed_.topRightCorner(k, e) = added.leftCols(k).adjoint();
-    compressed_.bottomRightCorner(e, e) =
-        product(adjoint(frame.extra), product(whole, frame.extra));
-    mirror_upper(compressed_);
+    assign(compressed_.topLeftCorner(k, k), found.leftCols(k));
+    multiply_add(compressed_.topRightCorner(k, e), 1, adjoint(z), image.topRows(z.rows()), 0);
+    multiply_add(compressed_.bottomRightCorner(e, e), 1, adjoint(frame.extra), image, 0,
+                 Part::upper);
+    fill_lower(compressed_);
     coupling_.resize(k + e, a.in());
-    coupling_.topRows(k) = found.rightCols(a.in());
-    coupling_.bottomRows(e) = added.rightCols(a.in());
+    assign(coupling_.topRows(k), found.rightCols(a.in()));
+    multiply_add(coupling_.bottomRows(e), 1, adjoint(frame.extra), wanted.rightCols(a.in()), 0);
   }
 
-  /// The next link of Qᴴ A Q.
-  Link<S> reflect(const Reflector<S>& link, const Frame& frame) {
+  /// Leaves the next link of Qᴴ A Q as [diagonal, left] in the first rows of `t_`, and as
+  /// [right; passᴴ] in `n_`.
+  void reflect(const Reflector<S>& link, const Frame& frame) {
     checkpoint();
     const Index m = link.rows();
     const Index k = link.out();
-    Matrix<S> n = basis_before(link, frame.extra);
-    const Index behind = n.rows() - m;
+    const Index behind = frame.extra.rows() - m;
+    Strided<S> n = n_.resize(m + behind, link.in() + frame.extra.cols());
+    put_basis(link, n.leftCols(link.in()));
+    assign(n.rightCols(frame.extra.cols()), frame.extra);
     // The matrix so far, but for Nᴴ A N in its last block.
-    Matrix<S> t(n.rows(), n.rows());
-    multiply_add(t, 1, product(n, change_), adjoint(n), 0, Part::upper);
-    t.topRows(m) += frame.rows;
-    mirror_upper(t);
+    const Strided<S> changed = p_.product(n, (*t_).bottomRightCorner(n.cols(), n.cols()));
+    Strided<S> t = t_.resize(m + behind, m + behind);
+    assign(t.topRows(m), frame.rows);
+    multiply_add(t.topRows(m), 1, changed.topRows(m), adjoint(n), 1, Part::upper);
+    auto change = t.bottomRightCorner(behind, behind);
+    multiply_add(change, 1, changed.bottomRows(behind), adjoint(n.bottomRows(behind)), 0,
+                 Part::upper);
+    fill_lower(t);
 
     // (I − v vᴴ) T (I − v vᴴ) = T − v p − pᴴ vᴴ  for  p = vᴴ T − (vᴴ T v) vᴴ / 2
-    Matrix<S> p = link.along(t.topRows(m), t.middleRows(m, k));
-    p.rightCols(behind) += frame.pushed.adjoint();
-    Matrix<S> half = p.leftCols(m) * (link.head / 2).asDiagonal();
-    multiply_add(half, 0.5, p.middleCols(m, k), link.tail);
-    p.leftCols(m) -= half * link.head.asDiagonal();
-    multiply_add(p.middleCols(m, k), -1, half, adjoint(link.tail));
-    t.topRows(m) -= link.head.asDiagonal() * p;
-    t.topLeftCorner(m, m) -= p.leftCols(m).adjoint() * link.head.asDiagonal();
+    const auto head = link.head.asDiagonal();
+    Strided<S> p = p_.resize(m, m + behind);
+    p.leftCols(m) = head * t.topLeftCorner(m, m);
+    p.rightCols(behind) = head * t.topRightCorner(m, behind) + frame.pushed;
+    multiply_add(p, 1, adjoint(link.tail), t.middleRows(m, k));
+    Strided<S> form = wanted_.resize(m, m);  // vᴴ T v
+    form = p.leftCols(m) * head;
+    multiply_add(form, 1, p.middleCols(m, k), link.tail, 1, Part::upper);
+    fill_lower(form);
+    p.leftCols(m) -= form * (link.head / 2).asDiagonal();
+    multiply_add(p.middleCols(m, k), -0.5, form, adjoint(link.tail));
+    t.topRows(m) -= head * p;
+    assign(form, adjoint(p.leftCols(m)));
+    t.topLeftCorner(m, m) -= form * head;
     multiply_add(t.block(m, m, k, behind), -1, link.tail, p.rightCols(behind), 1, Part::upper);
-    multiply_add(t.block(0, m, m, k), -1, adjoint(p.leftCols(m)), adjoint(link.tail));
+    multiply_add(t.block(0, m, m, k), -1, form, adjoint(link.tail));
     multiply_add(t.block(m, m, k, k), -1, adjoint(p.middleCols(m, k)), adjoint(link.tail), 1,
                  Part::upper);
-    change_ = t.bottomRightCorner(behind, behind);
-    mirror_upper(change_);
+    fill_lower(change);
 
     link.subtract(link.along(n.topRows(m), n.middleRows(m, k)), n.topRows(m), n.middleRows(m, k));
-    return {t.topLeftCorner(m, m), t.topRightCorner(m, behind), n.bottomRows(behind).adjoint(),
-            n.topRows(m)};
   }
 
   const std::vector<Reflector<S>>& q_;
@@ -175,7 +196,10 @@ class Projection {
   double threshold_;
   Matrix<S> compressed_;  ///< Nᴴ A N
   Matrix<S> coupling_;    ///< Nᴴ times A's basis
-  Matrix<S> change_;      ///< what the reflectors so far have added to Nᴴ A N
+  Scratch<S> t_;  ///< after `reflect`, it ends in what the reflectors so far have added to Nᴴ A N
+  Scratch<S> n_;
+  Scratch<S> p_;
+  Scratch<S> wanted_;
 };
 
 }  // namespace detail

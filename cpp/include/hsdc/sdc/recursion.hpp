@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "hsdc/dense/symmetric.hpp"
 #include "hsdc/hodlr/from_band.hpp"
 #include "hsdc/sdc/divide.hpp"
 #include "hsdc/sdc/eigenvectors.hpp"
@@ -219,7 +220,7 @@ class Recursion {
 
   Solution<S> dense(Matrix<S> a, const Branch& branch, Step step) const {
     Stopwatch watch;
-    auto [values, vectors] = eigh(std::move(a), settings_.want_vectors);
+    auto [values, vectors] = normwise_eigh(std::move(a), settings_.want_vectors);
     step.time = watch.lap();
     report_progress(branch.work);
     return {

@@ -3,6 +3,7 @@
 
 #include "hsdc/chain/ldl.hpp"
 #include "hsdc/dense/krylov.hpp"
+#include "hsdc/dense/symmetric.hpp"
 
 namespace hsdc::sdc {
 
@@ -163,13 +164,16 @@ Selection<S> rotated_selection(const Chain<S>& projector, Random& random) {
   double lead = 0;
   double cut = 0.5;
   const Ldl<S> sweep(projector, [&](Matrix<S>& schur) {
-    auto [s, w] = eigh(std::move(schur));
+    auto [s, w] = normwise_eigh(std::move(schur));
     const Index upper = (s.array() <= cut).count();
     s.head(upper).array() -= 1;
     lead += static_cast<double>(s.size() - upper) -
             projector.links[basis.links.size()].diagonal.real().trace();
     cut = std::clamp(0.5 + memory * (cut - 0.5) + gain * lead, smallest_pivot, 1 - smallest_pivot);
-    schur = product(Matrix<S>(w * s.cwiseInverse().asDiagonal()), adjoint(w));
+    const Matrix<S> weighted = w * s.cwiseInverse().asDiagonal();
+    schur = Matrix<S>(w.rows(), w.rows());
+    multiply_add(schur, 1, weighted, adjoint(w), 0, Part::upper);
+    fill_lower(schur);
     basis.links.push_back({std::move(w), s.cwiseAbs().cwiseSqrt(), {}, {}, {}, upper});
   });
   double condition = 0;

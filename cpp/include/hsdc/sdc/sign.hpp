@@ -2,6 +2,7 @@
 #pragma once
 
 #include "hsdc/chain/resolvent.hpp"
+#include "hsdc/chain/sum.hpp"
 #include "hsdc/sdc/dwh.hpp"
 #include "hsdc/sdc/operator.hpp"
 #include "hsdc/sdc/settings.hpp"
@@ -50,16 +51,16 @@ void sign_step(Operator<S>& x, const OddRational& f, SignRule rule, double thres
     return;
   }
   Chain<S> chain = std::move(x.as_chain(threshold));
-  const Index rows = link_rows(rank, leaf_size);
+  constexpr Index untrimmed = 12;  // A sum works at about so much more than the rank of its result.
+  const Index rows = link_rows(rank + untrimmed, leaf_size);
   if (x.band && f.size() == 1) {
     x = {qr_step(f, *x.band, joined_rows(chain.link_rows(), rows), threshold)};
     return;
   }
-  // Many resolvents are cheaper on small links, though joining those then costs more.
-  const Index rows_before = f.size() > 1 ? link_rows(chain.rank(), leaf_size) : rows;
+  const Index rows_before = link_rows(chain.rank(), leaf_size);
   const bool is_spared = (2 * f.size() + 1) * chain.rank() <= spared;
-  std::vector<Chain<S>> terms = terms_of(f, merged(std::move(chain), rows_before));
-  x = {is_spared ? exact_sum<S>(terms, joined_rows(terms[0].link_rows(), rows))
+  Terms<S> terms = terms_of(f, merged(std::move(chain), rows_before));
+  x = {is_spared ? exact_sum(std::move(terms), rows)
                  : sum(std::move(terms), threshold, rank, rows)};
 }
 
@@ -103,7 +104,9 @@ Projector<S> negative_projector(Operator<S> x, double l, SignRule rule,
     detail::sign_step(x, f, rule, threshold, likely, spared, leaf_size);
     l = next;
   }
-  x.normalise(1, -2);
+  // The moduli now lie between l and 1, so dividing by the mean of those halves the error.
+  const double mean = rule == SignRule::cholesky ? 1 : (1 + l) / 2;
+  x.normalise(mean, -2 * mean);
   return {std::move(x), iterations};
 }
 

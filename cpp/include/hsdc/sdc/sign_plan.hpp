@@ -12,7 +12,8 @@ class SignPlan {
   /// `degree` is that of the whole composition, and `rank` that of X, or its bandwidth.
   SignPlan(double degree, Index rank, bool is_band)
       : growth_(is_band ? degree * (0.55 + 0.13 * static_cast<double>(rank))
-                        : 1.15 * static_cast<double>(rank) + degree / 3) {}
+                        : 1.15 * static_cast<double>(rank) + degree / 3),
+        last_rank_(static_cast<double>(rank) + growth_) {}
 
   /// The poles of the next step, for an iterate of this rank that still needs this degree.
   Index poles(Index rank, double missing) const {
@@ -23,7 +24,11 @@ class SignPlan {
   double rank_after(double rank, double missing, Index poles) const {
     const auto degree = static_cast<double>(2 * poles + 1);
     const auto share = [&](double left) { return std::pow(std::max(left, 1.0), -0.6); };
-    return std::min(degree * rank, rank + growth_ * (share(missing / degree) - share(missing)));
+    // A rank that has run ahead of the model grows less afterwards.
+    const double to_come = 1 - share(missing);
+    const double growth =
+        std::clamp((last_rank_ - rank) / std::max(to_come, 0.1), growth_ / 2, growth_);
+    return std::min(degree * rank, rank + growth * (share(missing / degree) - share(missing)));
   }
 
  private:
@@ -42,7 +47,8 @@ class SignPlan {
     return best;
   }
 
-  double growth_;  ///< of the rank over all steps, as on a matrix without gaps
+  double growth_;     ///< of the rank over all steps, as on a matrix without gaps
+  double last_rank_;  ///< after that growth
 };
 
 }  // namespace hsdc::sdc

@@ -27,7 +27,7 @@ def of_matrix(
     leaf, stop = _core.typical_sdc_sizes(round(width))
     stop = n_stop or stop
     levels, rows = _levels(n, request.subset, stop) if width else ([], n)
-    dense = min(stop, rows)  # the order of the blocks that are left to LAPACK
+    dense = min(stop, rows)  # the order of the blocks that are solved densely
 
     if on_chains:
         steps = [_step_on_chains(size, width, leaf_size) for _, size in levels]
@@ -62,7 +62,7 @@ def _equivalent_bandwidth(a: Matrix) -> float:
 
 
 def _levels(n: int, subset: Subset, stop: int) -> tuple[list[tuple[int, float]], int]:
-    """The count and order of the blocks that each level divides, and the rows left to LAPACK.
+    """The count and order of the blocks that each level divides, and the rows solved densely.
 
     An interval's size is unknown before the solve, so it counts as the whole spectrum.
     """
