@@ -81,13 +81,10 @@ def profile(settings: Settings) -> None:
     with blas_threads(1):
         peak = 2 * 2000**3 / timed(lambda: a @ a, 2)[0]
     rows, n = [], settings.pick(2048, 16_384)
-    for family, band in [
-        ("toeplitz121", gallery.toeplitz121(n)),
-        ("toeplitz4", gallery.toeplitz4(n // 2)),
-    ]:
-        solve = partial(hsdc.eigh_banded, band, method="sdc")
+    for b, repeats in [(1, 5), (4, 3), (16, 2)]:
+        solve = partial(hsdc.eigh_banded, gallery.toeplitz(n, toeplitz_diagonals(b)), method="sdc")
         rounds = []
-        for _ in range(settings.pick(1, 5)):
+        for _ in range(settings.pick(1, repeats)):
             two = timed(partial(solve, workers=2))[0]
             before = _core.gemm_flops()
             last, result = timed(partial(solve, workers=1))
@@ -96,7 +93,7 @@ def profile(settings: Settings) -> None:
         rate, phases = flops / one, result.info.phases
         rows.append(
             [
-                f"`{family}`",
+                b,
                 seconds(one),
                 seconds(two),
                 times(one / two),
@@ -104,9 +101,7 @@ def profile(settings: Settings) -> None:
                 *(f"{time / last:.0%}" for time in phases.values()),
             ]
         )
-    settings.table(
-        "profile", ["matrix", "1 thread", "2 threads", "gain", "GEMM rate", *phases], rows
-    )
+    settings.table("profile", ["b", "1 thread", "2 threads", "gain", "GEMM rate", *phases], rows)
 
 
 def hard(settings: Settings) -> None:
