@@ -92,8 +92,9 @@ Division<S> divide_by_rotation(Cut<S>& cut, Index rows, Random& random, Step& st
     throw NumericalError("the rotated selection does not match the projector's rank");
   }
   step.phases.basis += watch.lap();
-  auto [lower, upper] =
-      project(cut.matrix.as_chain(cut.thresholds.matrix), basis, cut.thresholds.matrix);
+  // Errors in the blocks move the eigenvalues in first order, and those in P only in second.
+  const double threshold = 0.6 * cut.thresholds.matrix;
+  auto [lower, upper] = project(cut.matrix.as_chain(cut.thresholds.matrix), basis, threshold);
   step.phases.project += watch.lap();
   Division<S> division{{std::move(basis)}, {}};
   division.blocks[0] = {std::move(lower)};
