@@ -26,7 +26,8 @@ include(cmake/Dependencies.cmake)
 
 add_library(hsdc STATIC cpp/src/dense/kernels.cpp cpp/src/dense/row_kernels.cpp
                         cpp/src/secular/kernels.cpp cpp/src/secular/cauchy.cpp
-                        cpp/src/secular/modification.cpp cpp/src/secular/panels.cpp)
+                        cpp/src/secular/modification.cpp cpp/src/secular/panels.cpp
+                        cpp/src/secular/leaves.cpp)
 if(HSDC_SANITIZE)  # These loops stand in for BLAS, and would take most of the tests' time.
   set_source_files_properties(cpp/src/dense/kernels.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endif()

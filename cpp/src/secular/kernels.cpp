@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "block_loops.hpp"
+#include "leaf_loops.hpp"
 #include "point_loops.hpp"
 #include "root_loops.hpp"
 
@@ -21,7 +22,8 @@ Kernels kernels_for(const char* name) {
           &Set::template run<&RootLoops<Set>::advance>,
           &Set::template run<&BlockLoops<Set>::gather>,
           &Set::template run<&BlockLoops<Set>::scatter>,
-          &Set::template run<&BlockLoops<Set>::rotate>};
+          &Set::template run<&BlockLoops<Set>::rotate>,
+ &Set::template run<&LeafLoops<Set>::diagonalise>};
 }
 
 }  // namespace

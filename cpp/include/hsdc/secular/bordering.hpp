@@ -5,6 +5,7 @@
 #include "hsdc/core/stopwatch.hpp"
 #include "hsdc/dense/factor.hpp"
 #include "hsdc/secular/dissection.hpp"
+#include "hsdc/secular/leaves.hpp"
 #include "hsdc/secular/part.hpp"
 
 namespace hsdc::secular::detail {
@@ -125,7 +126,7 @@ class Bordering {
     }
   }
 
-  /// Nothing, if LAPACK finds the mass indefinite or the eigenvalues far above the rows' sizes.
+  /// Nothing, if the mass is found indefinite or the eigenvalues far above the rows' sizes.
   std::optional<Part<S>> solve_dense(const Front& front) const {
     const Index n = front.size;
     Matrix<S> k = Matrix<S>::Zero(n, n);
@@ -150,7 +151,7 @@ class Bordering {
       solve_triangular<S>(Side::left, Triangle::lower, adjoint(m), k);
       solve_triangular<S>(Side::right, Triangle::upper, operand(m), k);
     }
-    auto [values, vectors] = eigh(std::move(k), want_vectors_ || front.outer > 0);
+    auto [values, vectors] = leaf_eigh(std::move(k), want_vectors_ || front.outer > 0, workspace_.kernels());
     values *= unit;
     if (problem_.is_pair()) {
       if (values.cwiseAbs().maxCoeff() > even_spread * even_spread * front.smallest) return {};
