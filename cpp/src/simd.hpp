@@ -3,6 +3,7 @@
 // set.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstring>
@@ -26,6 +27,8 @@ struct Portable {
   static void invert(V& x) { x = 1 / x; }
   static void root(V& x) { x = V{std::sqrt(x[0]), std::sqrt(x[1])}; }
   static void settle(V& /*x*/) {}
+  /// The sums of neighbouring lanes: those of `a`, and then those of `b`.
+  static void add_neighbours(V& a, const V& b) { a = V{a[0], b[0]} + V{a[1], b[1]}; }
   /// Hides where a value came from, so that no later operation is fused with it.
   template <class T>
   static void opaque(T& x) {
@@ -70,6 +73,9 @@ struct Avx2 {
   [[gnu::target("avx2,fma")]] static void invert(V& x) { x = 1 / x; }
   [[gnu::target("avx2,fma")]] static void root(V& x) { x = _mm256_sqrt_pd(x); }
   static void settle(V& /*x*/) {}
+  [[gnu::target("avx2,fma")]] static void add_neighbours(V& a, const V& b) {
+    a = _mm256_permute4x64_pd(_mm256_unpacklo_pd(a, b) + _mm256_unpackhi_pd(a, b), 0b11011000);
+  }
   template <class T>
   [[gnu::target("avx2,fma")]] static void opaque(T& x) {
     asm("" : "+x"(x));
@@ -112,6 +118,10 @@ struct Avx512 {
   [[gnu::target("avx512f,fma")]] static void root(V& x) { x = _mm512_maskz_sqrt_pd(0xFF, x); }
   /// Ends a selection. GCC would merge it with the next, and then compare lane by lane.
   [[gnu::target("avx512f,fma")]] static void settle(V& x) { asm("" : "+v"(x)); }
+  [[gnu::target("avx512f,fma")]] static void add_neighbours(V& a, const V& b) {
+    const __m512i even{0, 2, 4, 6, 8, 10, 12, 14};
+    a = _mm512_permutex2var_pd(a, even, b) + _mm512_permutex2var_pd(a, even + 1, b);
+  }
   template <class T>
   [[gnu::target("avx512f,fma")]] static void opaque(T& x) {
     asm("" : "+x"(x));
@@ -123,6 +133,13 @@ struct Avx512 {
   run(Args... args) {
     return Kernel(args...);
   }
+};
+
+/// AMD divides a whole vector in a few cycles, and multiplies meanwhile.
+struct Avx512Dividing : Avx512 {
+  static bool is_preferred() { return is_supported() && __builtin_cpu_is("amd"); }
+
+  [[gnu::target("avx512f,fma")]] static void invert(V& x) { x = 1 / x; }
 };
 #endif
 
@@ -177,6 +194,19 @@ template <class V>
   load(sum, to);
   sum += v;
   store(sum, to);
+}
+
+/// Leaves the sum of the lanes of vector k in the k-th number of the array.
+template <class Set, class V, std::size_t Count>
+[[gnu::always_inline]] inline void sum_each(std::array<V, Count>& vectors) {
+#pragma GCC unroll 4
+  for (std::size_t left = Count / 2; left * sizeof(V) >= Count * sizeof(double); left /= 2) {
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < left; ++k) {
+      vectors[k] = vectors[2 * k];
+      Set::add_neighbours(vectors[k], vectors[2 * k + 1]);
+    }
+  }
 }
 
 /// The sum of the lanes, by halves.

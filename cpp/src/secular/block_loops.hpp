@@ -9,182 +9,155 @@
 
 namespace hsdc::secular {
 
+/// Calls `body` with the height of a low block as a constant.
+template <class Body>
+[[gnu::always_inline]] inline void with_low_height(Size height, const Body& body) {
+  static_assert(Block::most_low_rows == 4);
+  if (height == 1) body(std::integral_constant<Size, 1>{});
+  if (height == 2) body(std::integral_constant<Size, 2>{});
+  if (height == 3) body(std::integral_constant<Size, 3>{});
+  if (height == 4) body(std::integral_constant<Size, 4>{});
+}
+
 template <class Set>
 struct BlockLoops {
   using V = Set::V;
   static constexpr Size width = sizeof(V) / sizeof(double);
-  static constexpr Size strip = Block::strip;
+  static constexpr int group = Set::registers / 4;  ///< targets whose sums fit in registers
 
-  /// c(i, j) = Σₖ a(i, k) b(k, j), where i is contiguous in a and in c.
-  struct Product {
-    Size a_step;
-    Size b_step;
-    Size b_stride;
-    Size c_stride;
-    Size depth;
-    bool add;
-
-    /// The part of c that fits in registers.
-    template <int Vectors, int Columns>
-    [[gnu::always_inline]] void run(const double* a, const double* b, double* c) const {
-      std::array<V, Vectors * Columns> sums;
+  /// Some vectors of rows of a tall block, times a tile.
+  template <int Vectors>
+  [[gnu::always_inline]] static void multiply_strip(const double* in, Size stride, const Tile& tile,
+                                                    double* out, bool add, Lookahead* ahead) {
+    for (Size t = 0; t < tile.targets; t += group, out += group * stride) {
+      if (ahead != nullptr) ahead->fetch(tile.sources * Vectors * width * group / 256);
+      std::array<V, Vectors * group> sums;
 #pragma GCC unroll 32
       for (V& sum : sums) sum = V{};
-      for (Size k = 0; k < depth; ++k, a += a_step, b += b_step) {
+      const double* a = in;
+      const double* b = tile.data + t * tile.target_stride;
+      for (Size k = 0; k < tile.sources; ++k, a += stride, b += tile.source_stride) {
         std::array<V, Vectors> column;
 #pragma GCC unroll 4
         for (int i = 0; i < Vectors; ++i) load(column[i], a + i * width);
 #pragma GCC unroll 32
-        for (int e = 0; e < Vectors * Columns; ++e) {
-          sums[e] += column[e % Vectors] * b[e / Vectors * b_stride];
+        for (int e = 0; e < Vectors * group; ++e) {
+          sums[e] += column[e % Vectors] * b[e / Vectors * tile.target_stride];
         }
       }
+      const auto finish = [&](const auto& put) {
+        double* to = out;
 #pragma GCC unroll 32
-      for (int e = 0; e < Vectors * Columns; ++e) {
-        double* to = c + e / Vectors * c_stride + e % Vectors * width;
-        add ? add_to(sums[e], to) : store(sums[e], to);
-      }
-    }
-
-    /// `vectors` vectors of `Columns` columns.
-    template <int Columns>
-    [[gnu::always_inline]] void run(const double* a, const double* b, double* c,
-                                    Size vectors) const {
-      for (; vectors > 4 || vectors == 3; vectors -= 3, a += 3 * width, c += 3 * width) {
-        run<3, Columns>(a, b, c);
-      }
-      for (; vectors >= 2; vectors -= 2, a += 2 * width, c += 2 * width) run<2, Columns>(a, b, c);
-      if (vectors == 1) run<1, Columns>(a, b, c);
-    }
-  };
-
-  [[gnu::always_inline]] static void multiply_tall(const Block in, const Tile tile, const Block out,
-                                                   bool add) {
-    constexpr int columns = Set::registers / 4;
-    const Product product{strip, tile.source_stride, tile.target_stride, strip, tile.sources, add};
-    for (Size row = 0; row < in.height; row += strip) {
-      const Size vectors = (std::min(strip, in.height - row) + width - 1) / width;
-      for (Size t = 0; t < tile.targets; t += columns) {
-        product.template run<columns>(in.data + row * in.points, tile.data + t * tile.target_stride,
-                                      out.data + row * out.points + t * strip, vectors);
-      }
-    }
-  }
-
-  [[gnu::always_inline]] static void multiply_low(const Block in, const Tile tile, const Block out,
-                                                  bool add) {
-    const Product product{tile.source_stride, 1, in.points, out.points, tile.sources, add};
-    const Size vectors = tile.targets / width;
-    for (Size row = 0; row < in.height;) {
-      const double* b = in.data + row * in.points;
-      double* c = out.data + row * out.points;
-      if (in.height - row >= 4) {
-        product.template run<4>(tile.data, b, c, vectors);
-        row += 4;
-      } else if (in.height - row >= 2) {
-        product.template run<2>(tile.data, b, c, vectors);
-        row += 2;
-      } else {
-        product.template run<1>(tile.data, b, c, vectors);
-        row += 1;
-      }
-    }
-  }
-
-  /// For a tile whose sources are contiguous, and fill a leaf.
-  [[gnu::always_inline]] static void multiply_across(const Block in, const Tile tile,
-                                                     const Block out, bool add) {
-    for (Size row = 0; row < in.height; ++row) {
-      for (Size t = 0; t < tile.targets; ++t) {
-        V sum{};
-        V a;
-        V b;
-#pragma GCC unroll 16
-        for (Size s = 0; s < leaf_points; s += width) {
-          load(a, in.data + row * in.points + s);
-          load(b, tile.data + t * tile.target_stride + s);
-          sum += a * b;
+        for (int e = 0; e < Vectors * group; ++e) {
+          put(sums[e], to + e % Vectors * width);
+          if (e % Vectors == Vectors - 1) to += stride;
         }
-        double& to = out.data[row * out.points + t];
-        to = (add ? to : 0) + sum_lanes<sizeof(V)>(&sum);
-      }
+      };
+      add ? finish([](const V& sum, double* to) { add_to(sum, to); })
+          : finish([](const V& sum, double* to) { store(sum, to); });
     }
   }
 
-  [[gnu::always_inline]] static void multiply(const Block& in, const Tile& tile, const Block& out,
-                                              bool add) {
-    if (Block::is_tall(in.height)) return multiply_tall(in, tile, out, add);
-    tile.target_stride == 1 ? multiply_low(in, tile, out, add)
-                            : multiply_across(in, tile, out, add);
+  [[gnu::always_inline]] static void multiply(const Block in, const Tile tile, const Block out,
+                                              bool add, Lookahead* ahead) {
+    const Size stride = in.stride();
+    Size vectors = (in.height + width - 1) / width;
+    Size row = 0;
+    for (; vectors > 4 || vectors == 3; vectors -= 3, row += 3 * width) {
+      multiply_strip<3>(in.data + row, stride, tile, out.data + row, add, ahead);
+    }
+    for (; vectors >= 2; vectors -= 2, row += 2 * width) {
+      multiply_strip<2>(in.data + row, stride, tile, out.data + row, add, ahead);
+    }
+    if (vectors == 1) multiply_strip<1>(in.data + row, stride, tile, out.data + row, add, ahead);
   }
 
-  /// The columns come in no order that the CPU could foresee.
-  [[gnu::always_inline]] static void fetch(const Rows<double>& x, const Selection& columns,
-                                           Size p) {
-    if (p >= columns.size) return;
-    const double* column = x.column(columns.positions[p]);
-    for (Size row = 0; row < x.height; row += 8) __builtin_prefetch(column + row);
+  [[gnu::always_inline]] static void load_part(V& v, const double* from, Size count) {
+    if constexpr (width > 2) {
+      Set::load_masked(v, from, count);
+    } else {
+      v = V{*from, 0};
+    }
   }
 
+  [[gnu::always_inline]] static void store_part(const V& v, double* to, Size count) {
+    if constexpr (width > 2) {
+      Set::store_masked(v, to, count);
+    } else {
+      *to = v[0];
+    }
+  }
+
+  /// The columns come in no order that the CPU could foresee, so those of the next leaf are
+  /// fetched.
   [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,
                                             const Block out) {
+    const auto later = [&](Size p) {
+      return x.column(columns.positions[std::min(p + leaf_points, columns.known - 1)]);
+    };
     if (!Block::is_tall(x.height)) {
-      for (Size row = 0; row < x.height; ++row) {
-        double* to = out.data + row * out.points;
+      return with_low_height(x.height, [&](auto height) {
         for (Size p = 0; p < columns.size; ++p) {
-          to[p] = x.column(columns.positions[p])[row] * columns.factors[p];
+          __builtin_prefetch(later(p));
+          const double* from = x.column(columns.positions[p]);
+          const double factor = columns.factors[p];
+#pragma GCC unroll 4
+          for (Size row = 0; row < height; ++row)
+            out.data[row * out.points + p] = from[row] * factor;
         }
-        std::fill(to + columns.size, to + leaf_points, 0.0);
-      }
-      return;
-    }
-    for (Size p = 0; p < leaf_points; ++p) {
-      const Size rows = p < columns.size ? x.height : 0;
-      const double* from = rows > 0 ? x.column(columns.positions[p]) : nullptr;
-      const double factor = rows > 0 ? columns.factors[p] : 0;
-      fetch(x, columns, p + 3);
-      for (Size first = 0; first < x.height; first += strip) {
-        double* to = out.data + first * out.points + p * strip;
-#pragma GCC unroll 12
-        for (Size i = 0; i < strip; i += width) {
-          V v{};
-          if (first + i + width <= rows) {
-            load(v, from + first + i);
-            store(v * factor, to + i);
-          } else {
-            store(v, to + i);
-            for (Size k = i; first + k < rows; ++k) to[k] = from[first + k] * factor;
-          }
+        for (Size row = 0; row < height; ++row) {
+          std::fill_n(out.data + row * out.points + columns.size, leaf_points - columns.size, 0.0);
         }
-      }
+      });
     }
+    double* to = out.data;
+    for (Size p = 0; p < columns.size; ++p, to += out.stride()) {
+      const double* from = x.column(columns.positions[p]);
+      const double* next = later(p);
+      const double factor = columns.factors[p];
+      V v;
+      Size row = 0;
+      for (; row + width <= x.height; row += width) {
+        __builtin_prefetch(next + row, 0, 2);
+        load(v, from + row);
+        store(v * factor, to + row);
+      }
+      __builtin_prefetch(next + x.height - 1, 0, 2);
+      if (row == x.height) continue;
+      __builtin_prefetch(next + row, 0, 2);
+      load_part(v, from + row, x.height - row);
+      store(v * factor, to + row);
+    }
+    std::fill(to, out.from(leaf_points).data, 0.0);
   }
 
-  [[gnu::always_inline]] static void scatter(const Block in, const double* shift,
+  [[gnu::always_inline]] static void scatter(const Block in, const double* shift, double sign,
                                              const Selection columns, const Rows<double> x) {
     if (!Block::is_tall(x.height)) {
-      for (Size row = 0; row < x.height; ++row) {
-        const double* from = in.data + row * in.points;
+      return with_low_height(x.height, [&](auto height) {
         for (Size p = 0; p < columns.size; ++p) {
-          x.column(columns.positions[p])[row] = (from[p] + shift[row]) * columns.factors[p];
+          __builtin_prefetch(
+              x.column(columns.positions[std::min(p + leaf_points, columns.known - 1)]));
+          double* to = x.column(columns.positions[p]);
+          const double factor = sign * columns.factors[p];
+#pragma GCC unroll 4
+          for (Size row = 0; row < height; ++row) {
+            to[row] = (in.data[row * in.points + p] + shift[row]) * factor;
+          }
         }
-      }
-      return;
+      });
     }
-    for (Size p = 0; p < columns.size; ++p) {
+    const double* from = in.data;
+    for (Size p = 0; p < columns.size; ++p, from += in.stride()) {
       double* to = x.column(columns.positions[p]);
-      const double factor = columns.factors[p];
-      fetch(x, columns, p + 3);
-      for (Size first = 0; first < x.height; first += strip) {
-        const double* from = in.data + first * in.points + p * strip;
-        const Size rows = std::min(strip, x.height - first);
-        Size i = 0;
-        for (V a, b; i + width <= rows; i += width) {
-          load(a, from + i);
-          load(b, shift + first + i);
-          store((a + b) * factor, to + first + i);
-        }
-        for (; i < rows; ++i) to[first + i] = (from[i] + shift[first + i]) * factor;
+      const double factor = sign * columns.factors[p];
+      for (Size row = 0; row < x.height; row += width) {
+        V a;
+        V b;
+        load(a, from + row);
+        load(b, shift + row);
+        a = (a + b) * factor;
+        row + width <= x.height ? store(a, to + row) : store_part(a, to + row, x.height - row);
       }
     }
   }

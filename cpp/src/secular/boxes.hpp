@@ -25,12 +25,12 @@ struct Box {
 struct Link {
   enum class Kind : char { nodes_to_nodes, points_to_nodes, nodes_to_points, points_to_points };
 
+  Position begin;  ///< the first point, or for sources that are nodes, their box
+  std::int16_t points;
   Kind kind;
-  Position box;  ///< unless the kind is points_to_points, where neighbours are joined
-  Position begin;
-  Position end;
 
-  Size size() const { return end - begin; }
+  Position box() const { return begin; }
+  Size size() const { return points; }
 };
 
 /// Boxes halve by index, so leaves are of one size and vectorise well. What is far is decided by
@@ -42,15 +42,18 @@ class Boxes {
   explicit Boxes(const RealVector& edges) {
     const auto m = static_cast<Position>(edges.size() - 1);
     const Size leaves = round_up(m, leaf_points) / leaf_points;
-    boxes_.reserve(2 * leaves);
-    links_.reserve(10 * leaves);
+    boxes_.reserve(std::max<Size>(2 * leaves - 1, 1));
     boxes_.push_back({0, m});
+    links_.reserve((is_direct() ? 1 : 10) * leaves);
     split(0, edges);
-    std::vector<Position> pending{0};
+    std::vector<Position> pending;
+    if (!is_direct()) pending.resize(1);
     link(0, edges, pending, 0);
+    links_.shrink_to_fit();
   }
 
   Size size() const { return length(boxes_); }
+  Index bytes() const { return size() * Index{sizeof(Box)} + length(links_) * Index{sizeof(Link)}; }
   const Box& operator[](Size id) const { return boxes_[id]; }
   std::span<const Link> links(const Box& box) const {
     return std::span(links_).subspan(box.first_link, box.end_link - box.first_link);
@@ -61,6 +64,7 @@ class Boxes {
 
  private:
   using Kind = Link::Kind;
+  static constexpr Size longest_link = 16384;  ///< Near leaves are joined up to this many points.
 
   void split(Size id, const RealVector& edges) {
     const auto [begin, end] = std::pair(boxes_[id].begin, boxes_[id].end);
@@ -81,7 +85,7 @@ class Boxes {
     if (!is_direct()) {
       for (Size k = first; k < own; ++k) classify(pending[k], target, edges, pending);
     } else if (target.is_leaf()) {
-      links_.push_back({Kind::points_to_points, 0, 0, boxes_[0].end});
+      links_.push_back({0, static_cast<std::int16_t>(boxes_[0].end), Kind::points_to_points});
     }
     target.end_link = static_cast<Position>(links_.size());
     if (!target.is_leaf()) {
@@ -97,7 +101,11 @@ class Boxes {
         std::max(source.span.start - edges(target.end), target.span.start - edges(source.end));
     const bool target_is_far = distance >= separation * target.span.width;
     const bool source_is_far = distance >= separation * source.span.width;
-    const auto add = [&](Kind kind) { links_.push_back({kind, id, source.begin, source.end}); };
+    const auto add = [&](Kind kind) {
+      const bool is_expanded = kind == Kind::nodes_to_nodes || kind == Kind::nodes_to_points;
+      links_.push_back({is_expanded ? id : source.begin,
+                        static_cast<std::int16_t>(is_expanded ? order : source.size()), kind});
+    };
     if (target_is_far && (source_is_far || source.is_leaf())) {
       add(source_is_far ? Kind::nodes_to_nodes : Kind::points_to_nodes);
     } else if (source_is_far && target.is_leaf()) {
@@ -107,8 +115,9 @@ class Boxes {
     } else if (!target.is_leaf()) {
       pending.push_back(id);
     } else if (length(links_) > target.first_link && links_.back().kind == Kind::points_to_points &&
-               links_.back().end == source.begin) {
-      links_.back().end = source.end;
+               links_.back().begin + links_.back().size() == source.begin &&
+               links_.back().size() < longest_link) {
+      links_.back().points += static_cast<std::int16_t>(source.size());
     } else {
       add(Kind::points_to_points);
     }

@@ -1,8 +1,8 @@
 // Products with a Cauchy matrix, by the fast multipole method.
 #include "hsdc/secular/cauchy.hpp"
 
-#include "extent.hpp"
 #include "hsdc/dense/products.hpp"
+#include "plan.hpp"
 #include "point_sets.hpp"
 
 namespace hsdc::secular {
@@ -34,11 +34,11 @@ void with_unit_rows(const Rows<double>& x, const std::vector<Position>& columns,
 /// Multiplies rows by a Cauchy matrix or its transpose, in place.
 class CauchyProduct {
  public:
-  CauchyProduct(const Cauchy& c, bool transposed, Workspace& workspace)
+  CauchyProduct(const Cauchy& c, const Boxes& boxes, bool transposed, Workspace& workspace)
       : c_(c),
         transposed_(transposed),
         workspace_(workspace),
-        boxes_(c.interlacing.edges),
+        boxes_(boxes),
         points_(c.interlacing, workspace) {}
 
   /// Tall blocks go in panels, each of which forms the tiles once.
@@ -54,15 +54,25 @@ class CauchyProduct {
   }
 
  private:
+  /// A block of up to so many entries stays in the second cache, with its copy and its expansions.
+  static constexpr Size cached_entries = 16384;
+
   struct Gathered : PointCharges {
     const Kernels& kernels;
     Rows<double> x;
-    const Position* positions;
-    const double* factors;
+    Selection columns;
 
     void load(const Box& box) const {
-      kernels.gather(x, {positions + box.begin, factors + box.begin, box.size()},
-                     charges.from(box.begin));
+      kernels.gather(x, columns.part(box.begin, box.size()), charges.from(box.begin));
+    }
+
+    /// Adds what the next leaf will be the first to touch: its columns, and its neighbour's
+    /// charges.
+    void look_past(const Box& leaf, Lookahead& ahead) const {
+      const Size next = std::min<Size>(leaf.end + leaf_points, columns.size);
+      if (next < columns.size)
+        ahead.add(charges.from(next).data, Block::room(x.height, leaf_points));
+      for (Size p = leaf.end; p < next; ++p) ahead.add(x.column(columns.positions[p]), x.height);
     }
   };
 
@@ -91,37 +101,41 @@ class CauchyProduct {
     const Points from = transposed_ ? points_.roots() : points_.poles();
     const Points to = transposed_ ? points_.poles() : points_.roots();
     const Scratch memory(workspace_, Block::room(x.height, from.size));
-    const Gathered sources{{from, {memory.data(), x.height, from.size}},
-                           kernels,
-                           x,
-                           positions.data(),
-                           (transposed_ ? scale : z).data()};
+    const Gathered sources{
+        {from, {memory.data(), x.height, from.size}},
+        kernels,
+        x,
+        {positions.data(), (transposed_ ? scale : z).data(), c_.size(), c_.size()}};
+    const Selection results{positions.data(), (transposed_ ? z : scale).data(), c_.size(),
+                            c_.size()};
     double* const tip = x.column(positions[0]);
-    std::array<double, Block::most_rows> shift{};
+    std::array<double, Block::most_rows> shift;
+    std::fill_n(shift.begin(), round_up(x.height, lanes), 0.0);
     if (with_tip && !transposed_) std::copy_n(tip, x.height, shift.begin());
 
     const Multipole multipole(boxes_, x.height, workspace_);
     multipole.expand(sources);
-    multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
+    multipole.evaluate(sources, [&](Multipole::Leaf leaf) {
+      Lookahead ahead;
+      if (Block::is_tall(x.height) && x.height * c_.size() > cached_entries) {
+        multipole.look_past(leaf, ahead);
+        sources.look_past(leaf.box, ahead);
+        leaf.expansions.look(ahead);
+      }
       const Points targets = targets_in(leaf.box, to);
       multipole.far_field(leaf, targets);
       for (const Link& link : leaf.links) {
         if (link.kind != Link::Kind::points_to_points) continue;
         sources.add_field(leaf.expansions, link, targets, leaf.room);
       }
-      const Index first = leaf.box.begin;
-      std::array<double, leaf_points> factors;
-      for (Index k = 0; k < leaf.box.size(); ++k) {
-        factors[k] = transposed_ ? -z(first + k) : scale(first + k);
-      }
-      kernels.scatter(leaf.room, shift.data(), {&positions[first], factors.data(), leaf.box.size()},
-                      x);
+      kernels.scatter(leaf.room, shift.data(), transposed_ ? -1 : 1,
+                      results.part(leaf.box.begin, leaf.box.size()), x);
     });
     if (!with_tip || !transposed_) return;
     // The tip gets the total charge, which an expansion keeps.
     const Block charges = boxes_.is_direct() ? sources.charges : multipole.charges(0);
     const Size count = boxes_.is_direct() ? c_.size() : order;
-    const Eigen::InnerStride<> step(charges.from(1).data - charges.data);
+    const Eigen::InnerStride<> step(charges.stride());
     for (Size row = 0; row < x.height; ++row) {
       tip[row] =
           Eigen::Map<RealVector, 0, Eigen::InnerStride<>>(&charges(row, 0), count, step).sum();
@@ -131,7 +145,7 @@ class CauchyProduct {
   const Cauchy& c_;
   bool transposed_;
   Workspace& workspace_;
-  Boxes boxes_;
+  const Boxes& boxes_;
   PointSets points_;
 };
 
@@ -154,16 +168,28 @@ void multiply_wide(const Cauchy& c, const Rows<double>& x, bool transposed) {
   });
 }
 
+std::shared_ptr<const CauchyPlan> plan_for(const Cauchy& c) {
+  return c.size() > 0 ? std::make_shared<CauchyPlan>(c, Boxes(c.interlacing.edges)) : nullptr;
+}
+
 }  // namespace
+
+Index Cauchy::bytes() const {
+  return size() * Index{sizeof(Position)} + bytes_of(z) + bytes_of(scale) +
+         bytes_of(interlacing.edges) + bytes_of(interlacing.offsets) +
+         (plan ? Index{sizeof(CauchyPlan)} + plan->boxes.bytes() : 0);
+}
+
+void Cauchy::make_plan() { plan = plan_for(*this); }
 
 void Cauchy::multiply(const Rows<double>& x, bool transposed, Workspace& workspace) const {
   if (size() == 0 || is_zero(x, positions)) return;
-  const auto by_kernels = [&] { CauchyProduct(*this, transposed, workspace).apply(x); };
-  if (!bordered || size() == 1) return by_kernels();
-  const Extent extent(interlacing, z, stiff);
-  if (extent.is_narrow()) return by_kernels();
-  if (extent.fits(1)) return with_unit_rows(x, positions, by_kernels);
-  multiply_wide(*this, x, transposed);
+  const auto made = plan ? nullptr : plan_for(*this);
+  const auto& [boxes, range] = plan ? *plan : *made;
+  if (range == CauchyPlan::Range::wide) return multiply_wide(*this, x, transposed);
+  const CauchyProduct product(*this, boxes, transposed, workspace);
+  if (range == CauchyPlan::Range::narrow) return product.apply(x);
+  with_unit_rows(x, positions, [&] { product.apply(x); });
 }
 
 }  // namespace hsdc::secular

@@ -2,6 +2,7 @@
 #include <vector>
 
 #include "block_loops.hpp"
+#include "expansion_loops.hpp"
 #include "leaf_loops.hpp"
 #include "point_loops.hpp"
 #include "root_loops.hpp"
@@ -13,9 +14,12 @@ template <class Set>
 Kernels kernels_for(const char* name) {
   return {name,
           &Set::template run<&PointLoops<Set>::add_cauchy>,
-          &Set::template run<&PointLoops<Set>::fill_nodes>,
+          &Set::template run<&ExpansionLoops<Set>::translate>,
+          &Set::template run<&ExpansionLoops<Set>::interpolate>,
+          &Set::template run<&ExpansionLoops<Set>::anterpolate>,
+          &Set::template run<&ExpansionLoops<Set>::fill_nodes>,
           &Set::template run<&PointLoops<Set>::fill_cauchy>,
-          &Set::template run<&PointLoops<Set>::fill_basis>,
+          &Set::template run<&ExpansionLoops<Set>::fill_basis>,
           &Set::template run<&BlockLoops<Set>::multiply>,
           &Set::template run<&PointLoops<Set>::multiply_ratios>,
           &Set::template run<&PointLoops<Set>::add_secular>,
@@ -23,7 +27,7 @@ Kernels kernels_for(const char* name) {
           &Set::template run<&BlockLoops<Set>::gather>,
           &Set::template run<&BlockLoops<Set>::scatter>,
           &Set::template run<&BlockLoops<Set>::rotate>,
- &Set::template run<&LeafLoops<Set>::diagonalise>};
+          &Set::template run<&LeafLoops<Set>::diagonalise>};
 }
 
 }  // namespace
@@ -32,6 +36,7 @@ std::span<const Kernels> available_kernels() {
   static const std::vector<Kernels> available = [] {
     std::vector<Kernels> sets;
 #ifdef __x86_64__
+    if (Avx512Dividing::is_preferred()) sets.push_back(kernels_for<Avx512Dividing>("avx512-div"));
     if (Avx512::is_supported()) sets.push_back(kernels_for<Avx512>("avx512"));
     if (Avx2::is_supported()) sets.push_back(kernels_for<Avx2>("avx2"));
 #endif

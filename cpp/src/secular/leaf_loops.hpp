@@ -87,8 +87,8 @@ struct LeafLoops {
                                            const Rows<double> z) {
     const double half = (d[first + 1] - d[first]) / 2;
     const double square = e[first] * e[first];
-    double g = d[last] - d[first] +
-               square / (half + std::copysign(std::sqrt(half * half + square), half));
+    double g =
+        d[last] - d[first] + square / (half + std::copysign(std::sqrt(half * half + square), half));
     double c = 1;
     double s = 1;
     double moved = 0;

@@ -1,8 +1,8 @@
 // From the poles that deflation leaves to the new eigenvalues and their Cauchy matrix.
 #include "hsdc/secular/modification.hpp"
 
-#include "extent.hpp"
 #include "loewner.hpp"
+#include "plan.hpp"
 #include "roots.hpp"
 #include "wide.hpp"
 
@@ -26,7 +26,7 @@ Equation equation_of(const Deflation& deflation, const std::optional<Pole>& tip,
 /// Sets the roots, and if vectors are wanted, |z| and the scales. Returns false if the roots turn
 /// out to leave the kernels' range.
 bool solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
-  const Boxes boxes(equation.edges);
+  Boxes boxes(equation.edges);
   Workspace& workspace = context.workspace;
   const double accuracy = std::max(context.tolerance.share / 64, machine_epsilon);
   c.interlacing = find_roots(equation, boxes, accuracy, workspace, context.step.iterations);
@@ -40,6 +40,7 @@ bool solve_fast(const Equation& equation, Cauchy& c, const Context& context) {
   c.z = weights.cwiseSqrt();
   c.scale =
       (squared_lengths(points, weights, boxes, workspace).array() + (tip ? 1 : 0)).sqrt().inverse();
+  c.plan = std::make_shared<CauchyPlan>(c, std::move(boxes));
   return true;
 }
 
@@ -49,6 +50,7 @@ void solve_wide(const Equation& equation, Cauchy& c, const Context& context) {
   if (!context.want_vectors) return;
   c.z = wide::loewner_entries(c.interlacing);
   c.scale = wide::scales(c.interlacing, c.z);
+  c.make_plan();
 }
 
 /// Gives z its signs, and returns the backward error: the update is exact for the recomputed z.

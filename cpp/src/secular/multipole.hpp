@@ -28,6 +28,7 @@ class Multipole {
     const Block* far;  ///< the field at its nodes, if it has one
     Block room;        ///< for the field at its points
     Expansions expansions;
+    Size next;  ///< the largest box that starts where it ends, or 0
   };
 
   template <class Sources>
@@ -40,7 +41,7 @@ class Multipole {
   template <class Sources, class Finish>
   void evaluate(const Sources& sources, const Finish& finish) const {
     const Scratch room(workspace_, task_room());
-    descend(0, {}, false, sources, finish, room.data(), room.data() + Expansions::tile_size);
+    descend(0, 0, {}, false, sources, finish, room.data(), room.data() + Expansions::tile_size);
   }
 
   Block charges(Size box) const { return charges_.from(order * box); }
@@ -56,9 +57,20 @@ class Multipole {
     }
     for (const Link& link : leaf.links) {
       if (link.kind != Link::Kind::nodes_to_points) continue;
-      Nodes nodes = leaf.expansions.nodes_from(span(link.box).start);
-      leaf.expansions.add_cauchy(nodes.add(span(link.box)).points(), charges(link.box), targets,
+      Nodes nodes = leaf.expansions.nodes_from(span(link.box()).start);
+      leaf.expansions.add_cauchy(nodes.add(span(link.box())).points(), charges(link.box()), targets,
                                  leaf.room);
+    }
+  }
+
+  /// Adds the charges that the boxes up to the next leaf will be the first to read.
+  void look_past(const Leaf& leaf, Lookahead& ahead) const {
+    for (Size id = leaf.next; id > 0; id = boxes_[id].child) {
+      for (const Link& link : boxes_.links(boxes_[id])) {
+        if (link.kind == Link::Kind::nodes_to_nodes && link.box() > id) {
+          ahead.add(charges(link.box()).data, Block::room(height_, order));
+        }
+      }
     }
   }
 
@@ -78,7 +90,7 @@ class Multipole {
   template <class Sources>
   void ascend(Size id, const Sources& sources, double* tile) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile, power_);
+    const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
     if (box.is_leaf()) {
       if constexpr (requires { sources.load(box); }) sources.load(box);
       if (!boxes_.is_direct()) sources.expand(expansions, box, charges(id));
@@ -98,25 +110,24 @@ class Multipole {
 
   /// `far` is for the field at the box's nodes, and `spare` for those below it.
   template <class Sources, class Finish>
-  void descend(Size id, const Block& far, bool has_far, const Sources& sources,
+  void descend(Size id, Size next, const Block& far, bool has_far, const Sources& sources,
                const Finish& finish, double* tile, double* spare) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile, power_);
-    Nodes own = expansions.nodes_from(box.span.start);
-    own.add(box.span);
+    const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
     for (const Link& link : boxes_.links(box)) {
       if (link.kind == Link::Kind::nodes_to_nodes) {
-        expansions.add_cauchy(expansions.nodes_from(box.span.start).add(span(link.box)).relative(),
-                              charges(link.box), own.relative(), far);
+        expansions.translate(span(link.box()), charges(link.box()), box.span, far);
         has_far = true;
       } else if (link.kind == Link::Kind::points_to_nodes) {
-        sources.add_field(expansions, link, own.points(), far);
+        sources.add_field(expansions, link,
+                          expansions.nodes_from(box.span.start).add(box.span).points(), far);
         has_far = true;
       }
     }
     const Block below{spare, height_, leaf_points};
     if (box.is_leaf()) {
-      return finish(Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions});
+      return finish(
+          Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions, next});
     }
     if (has_far) {
       expansions.interpolate({0, box.span.width}, far,
@@ -125,7 +136,8 @@ class Multipole {
       std::fill_n(spare, level_room(), 0.0);
     }
     const auto child = [&](int i, double* its_tile, double* its_spare) {
-      descend(box.child + i, below.from(i * order), has_far, sources, finish, its_tile, its_spare);
+      descend(box.child + i, i == 0 ? box.child + 1 : next, below.from(i * order), has_far, sources,
+              finish, its_tile, its_spare);
     };
     if (is_task(box)) {
       parallel([&] { child(0, tile, spare + level_room()); },
@@ -139,6 +151,7 @@ class Multipole {
   }
 
   const Boxes& boxes_;
+  const Basis& basis_ = Interpolation::get().basis;
   Size height_;
   int power_;
   Workspace& workspace_;

@@ -17,7 +17,6 @@ struct PointLoops {
   /// One vector of targets. Offsets that are known to be zero cost nothing.
   template <bool SourceOffsets, bool TargetOffsets>
   struct Targets {
-    static constexpr bool has_offsets = SourceOffsets || TargetOffsets;
     V origin;
     V offset{};
 
@@ -55,15 +54,16 @@ struct PointLoops {
     }
   }
 
+  /// For one row. Terms share a division, which is the slow part. No product holds more than four
+  /// distances, or a charge and more than one.
   template <int Power>
-  [[gnu::always_inline]] static void add_powers(const Points sources, const double* charge,
-                                                const Points& targets, double* out) {
+  [[gnu::always_inline]] static void add_fractions(const Points sources, const double* charge,
+                                                   const Points& targets, double* out) {
     for_targets(sources, targets, [&](const auto& x, Size i) {
       const auto denominator = [&](Size s, V& value) {
         x.subtract_from(sources, s, value);
         if constexpr (Power == 2) value *= value;
       };
-      // Terms share a division, which is the slow part.
       const auto add_two = [&](Size s, V& above, V& below) {
         V b;
         denominator(s, below);
@@ -72,34 +72,85 @@ struct PointLoops {
         below *= b;
       };
       V sum{};
+      V other{};
       V a;
       V b;
       Size s = 0;
-      // Without offsets the points are far apart, and four distances do not underflow.
-      for (V c, d; Power == 1 && !x.has_offsets && s + 3 < sources.size; s += 4) {
+      for (V c, d; s + 3 < sources.size; s += 4) {
         add_two(s, a, b);
         add_two(s + 2, c, d);
-        V all = b * d;
-        Set::invert(all);
-        sum += a * (d * all) + c * (b * all);
+        if constexpr (Power == 1) {
+          V all = b * d;
+          Set::invert(all);
+          sum += a * (d * all);
+          other += c * (b * all);
+        } else {
+          Set::invert(b);
+          Set::invert(d);
+          sum += a * b;
+          other += c * d;
+        }
       }
-      for (; s + 1 < sources.size; s += 2) {
-        add_two(s, a, b);
-        Set::invert(b);
-        sum += a * b;
-      }
-      if (s < sources.size) {
+      for (; s < sources.size; ++s) {
         denominator(s, a);
         sum += charge[s] / a;
       }
-      add_to(sum, out + i);
+      add_to(sum + other, out + i);
     });
   }
 
-  [[gnu::always_inline]] static void add_cauchy(const Points& sources, const double* charge,
-                                                const Points& targets, int power, double* out) {
-    power == 1 ? add_powers<1>(sources, charge, targets, out)
-               : add_powers<2>(sources, charge, targets, out);
+  /// 1 / (s − x) for source s and the next, by one division.
+  template <class X>
+  [[gnu::always_inline]] static void invert_two(const X& x, const Points& sources, Size s, V& first,
+                                                V& second) {
+    x.subtract_from(sources, s, second);
+    x.subtract_from(sources, s + 1, first);
+    V both = first * second;
+    Set::invert(both);
+    first *= both;
+    second *= both;
+  }
+
+  template <Size Height>
+  [[gnu::always_inline]] static void add_rows(const Points sources, const Block charges,
+                                              const Points& targets, const Block out) {
+    for_targets(sources, targets, [&](const auto& x, Size i) {
+      std::array<V, 2 * Height> sums;
+#pragma GCC unroll 8
+      for (V& sum : sums) sum = V{};
+      V a;
+      V b;
+      Size s = 0;
+      for (; s + 1 < sources.size; s += 2) {
+        invert_two(x, sources, s, a, b);
+#pragma GCC unroll 4
+        for (Size row = 0; row < Height; ++row) {
+          sums[row] += charges.data[row * charges.points + s] * a;
+          sums[Height + row] += charges.data[row * charges.points + s + 1] * b;
+        }
+      }
+      if (s < sources.size) {
+        x.subtract_from(sources, s, a);
+#pragma GCC unroll 4
+        for (Size row = 0; row < Height; ++row)
+          sums[row] += charges.data[row * charges.points + s] / a;
+      }
+#pragma GCC unroll 4
+      for (Size row = 0; row < Height; ++row) {
+        add_to(sums[row] + sums[Height + row], out.data + row * out.points + i);
+      }
+    });
+  }
+
+  [[gnu::always_inline]] static void add_cauchy(const Points& sources, const Block& charges,
+                                                const Points& targets, int power,
+                                                const Block& out) {
+    static_assert(Block::most_low_rows == 4);
+    if (power == 2) return add_fractions<2>(sources, charges.data, targets, out.data);
+    if (charges.height == 1) return add_fractions<1>(sources, charges.data, targets, out.data);
+    if (charges.height == 2) return add_rows<2>(sources, charges, targets, out);
+    if (charges.height == 3) return add_rows<3>(sources, charges, targets, out);
+    add_rows<4>(sources, charges, targets, out);
   }
 
   [[gnu::always_inline]] static void fill_cauchy(const Points sources, const Points targets,
@@ -109,12 +160,9 @@ struct PointLoops {
       V b;
       Size s = 0;
       for (; s + 1 < sources.size; s += 2) {
-        x.subtract_from(sources, s, a);
-        x.subtract_from(sources, s + 1, b);
-        V both = a * b;
-        Set::invert(both);
-        store(b * both, tile + s * targets.size + i);
-        store(a * both, tile + (s + 1) * targets.size + i);
+        invert_two(x, sources, s, a, b);
+        store(a, tile + s * targets.size + i);
+        store(b, tile + (s + 1) * targets.size + i);
       }
       if (s < sources.size) {
         x.subtract_from(sources, s, a);
@@ -169,47 +217,47 @@ struct PointLoops {
                                                  const Points& targets, SecularSums& sums,
                                                  Size first, Size own) {
     for_targets(sources, targets.part(first, targets.size - first), [&](const auto& x, Size i) {
-      V value{};
-      V magnitude{};
-      V slope{};
-      V tilt{};
       V a;
       V b;
       Size s = 0;
-      const auto add_pairs = [&](Size end, const auto& add) {
+      // Each of a pair has a slope of its own, so that neither waits for the other.
+      const auto add_one_side = [&](Size end, V& value, V& slope) {
+        V other{};
         for (; s + 1 < end; s += 2) {
-          x.subtract_from(sources, s, a);
-          x.subtract_from(sources, s + 1, b);
-          V both = a * b;
-          Set::invert(both);
-          add(weight[s], b * both);
-          add(weight[s + 1], a * both);
+          invert_two(x, sources, s, a, b);
+          const V first_term = weight[s] * a;
+          const V second_term = weight[s + 1] * b;
+          value += first_term + second_term;
+          slope += first_term * a;
+          other += second_term * b;
         }
+        slope += other;
       };
-      const auto add_plain = [&](double w, const V& t) {
+      V value{};
+      V slope{};
+      add_one_side(std::clamp<Size>(own + first + i, 0, sources.size), value, slope);
+      V magnitude = -value;
+      V tilt = -slope;
+      const auto add_mixed = [&](double w, const V& t) {
         const V term = w * t;
+        const V size = w * reinterpret_cast<V>(reinterpret_cast<Bits>(t) & INT64_MAX);
         value += term;
         slope += term * t;
-      };
-      const auto add_mixed = [&](double w, const V& t) {
-        const V size = w * reinterpret_cast<V>(reinterpret_cast<Bits>(t) & INT64_MAX);
         magnitude += size;
         tilt += size * t;
-        add_plain(w, t);
       };
-      // Sources that are on one side of all these targets need no absolute values.
-      add_pairs(std::clamp<Size>(own + first + i, 0, sources.size), add_plain);
-      magnitude = -value;
-      tilt = -slope;
-      add_pairs(std::clamp<Size>(own + first + i + width, 0, sources.size), add_mixed);
-      const V inner_value = value;
-      const V inner_slope = slope;
-      value = slope = V{};
-      add_pairs(sources.size, add_plain);
-      magnitude += value;
-      tilt += slope;
-      value += inner_value;
-      slope += inner_slope;
+      for (; s + 1 < std::clamp<Size>(own + first + i + width, 0, sources.size); s += 2) {
+        invert_two(x, sources, s, a, b);
+        add_mixed(weight[s], a);
+        add_mixed(weight[s + 1], b);
+      }
+      V right_value{};
+      V right_slope{};
+      add_one_side(sources.size, right_value, right_slope);
+      value += right_value;
+      magnitude += right_value;
+      slope += right_slope;
+      tilt += right_slope;
       if (s < sources.size) {
         x.subtract_from(sources, s, a);
         add_mixed(weight[s], 1 / a);
@@ -218,49 +266,6 @@ struct PointLoops {
       add_to(magnitude, &sums.magnitude[first + i]);
       add_to(slope, &sums.slope[first + i]);
       add_to(tilt, &sums.tilt[first + i]);
-    });
-  }
-
-  [[gnu::always_inline]] static void fill_nodes(const Basis& basis, const Span span,
-                                                double* nodes) {
-    for (Size k = 0; k < order; k += width) {
-      V unit;
-      load(unit, &basis.nodes[k]);
-      store(span.start + (1 + unit) * (span.width / 2), nodes + k);
-    }
-  }
-
-  /// From running products, so that a point may fall on a node.
-  [[gnu::always_inline]] static void fill_basis(const Basis& basis, const Span span,
-                                                const Points targets, double* tile) {
-    const double scale = -2 / span.width;
-    for_targets({}, targets, [&](const auto& points, Size i) {
-      V x;
-      points.subtract_from(span.start, x);
-      x = x * scale - 1;
-      // The nodes come in pairs ±t, with weights ±w, which share all but one factor.
-      constexpr Size half = order / 2;
-      const V square = x * x;
-      std::array<V, 2> bent{V{} + 1, V{} + 1};
-#pragma GCC unroll 16
-      for (Size k = 0; k < half; ++k) bent[k % 2] *= 1 - basis.bends[k] * square;
-      std::array<V, half> pairs;
-      std::array<V, half> before;
-      before[0] = V{} + 1;
-#pragma GCC unroll 16
-      for (Size k = 0; k < half; ++k) {
-        pairs[k] = (x - basis.nodes[k]) * (x + basis.nodes[k]);
-        if (k > 0) before[k] = before[k - 1] * pairs[k - 1];
-      }
-      V after = bent[0] * bent[1];
-      Set::invert(after);
-#pragma GCC unroll 16
-      for (Size k = half - 1; k >= 0; --k) {
-        const V shared = before[k] * basis.weights[k] * after;
-        store(shared * (x + basis.nodes[k]), tile + k * targets.size + i);
-        store(shared * (basis.nodes[k] - x), tile + (order - 1 - k) * targets.size + i);
-        after *= pairs[k];
-      }
     });
   }
 };

@@ -110,10 +110,10 @@ class LeafRoots {
           add_secular(poles_.points.part(link.begin, link.size()), &poles_.charges(row, link.begin),
                       x, near_[row], begin, leaf_.box.begin - link.begin);
         } else if (link.kind == Link::Kind::nodes_to_points) {
-          const Span span = multipole_.span(link.box);
+          const Span span = multipole_.span(link.box());
           add_secular(leaf_.expansions.nodes_from(span.start).add(span).points(),
-                      &multipole_.charges(link.box)(row, 0), x, near_[row], begin,
-                      link.begin < leaf_.box.begin ? order : -leaf_points);
+                      &multipole_.charges(link.box())(row, 0), x, near_[row], begin,
+                      span.start < leaf_.box.span.start ? order : -leaf_points);
         }
       }
     }

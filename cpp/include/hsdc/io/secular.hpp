@@ -74,6 +74,7 @@ inline secular::Cauchy read_cauchy(Reader& in, Index n) {
   c.interlacing = read_interlacing(in, m, in.integer(-1, m - 1));
   c.z = in.matrix<double>(m, 1);
   c.scale = in.matrix<double>(m, 1);
+  c.make_plan();
   return c;
 }
 
@@ -187,6 +188,7 @@ secular::Update<S> read_moving_update(Reader& in, std::vector<Position>& places)
   update.cauchy.interlacing = read_interlacing(in, m, -1);
   update.cauchy.z = in.matrix<double>(1, m).transpose();
   update.cauchy.scale = in.matrix<double>(1, m).transpose();
+  update.cauchy.make_plan();
   return update;
 }
 

@@ -21,6 +21,8 @@ struct Interlacing {
   double distance(Index j, Index i) const { return (edges(j) - origin(i)) - offsets(i); }
 };
 
+struct CauchyPlan;
+
 /// Cⱼᵢ = zⱼ scaleᵢ / (dⱼ − λᵢ), times λᵢ / dⱼ where dⱼ is stiff. In a border, the first row is the
 /// tip's, and is `scale` itself. Root i takes the place of pole i. A border's poles, roots and z
 /// are in a unit of its own, on which C does not depend.
@@ -31,12 +33,12 @@ struct Cauchy {
   RealVector scale{};
   bool bordered = false;
   double stiff = infinity;
+  std::shared_ptr<const CauchyPlan>
+      plan{};  ///< follows from the rest; without it, each product makes its own
 
   Index size() const { return length(positions); }
-  Index bytes() const {
-    return size() * Index{sizeof(Position)} + bytes_of(z) + bytes_of(scale) +
-           bytes_of(interlacing.edges) + bytes_of(interlacing.offsets);
-  }
+  Index bytes() const;
+  void make_plan();
 
   double entry(Index j, Index i) const {
     if (bordered && j == 0) return scale(i);

@@ -38,35 +38,69 @@ struct Span {
   double width;
 };
 
-/// Interpolation on [−1, 1] by  Rₖ(x) = weightₖ Πⱼ≠ₖ (x − nodeⱼ) / Πⱼ (1 − bendⱼ x²).
-struct Basis {
-  std::array<double, order> nodes;
+/// Interpolation on [−1, 1] by  Rₖ(x) = weightₖ Πⱼ≠ₖ (x − nodeⱼ) / bent(x²).
+struct alignas(64) Basis {
+  std::array<double, order> nodes;  ///< the positive ones, and then their negatives
   std::array<double, order> weights;
-  std::array<double, order / 2> bends;
+  std::array<double, order / 2> squares;   ///< of the nodes, and exact
+  std::array<double, order / 2 + 1> bent;  ///< its coefficients
 };
 
 /// `height` numbers for each point, laid out for the kernels. A low block is stored by rows, so
-/// that vectors run over the points. A tall one is stored in strips of rows, point after point.
+/// that vectors run over the points. A tall one is stored point after point, in whole vectors.
 struct Block {
-  static constexpr Size strip = 24;
+  static constexpr Size most_low_rows = 4;
+  static constexpr Size strip = 24;  ///< rows that a product takes at a time
   static constexpr Size most_rows = 4 * strip;
 
   double* data;
   Size height;
   Size points;  ///< that there is room for
 
-  static constexpr bool is_tall(Size height) { return height >= 12; }
+  static constexpr bool is_tall(Size height) { return height > most_low_rows; }
   static constexpr Size room(Size height, Size points) {
-    return (is_tall(height) ? round_up(height, strip) : height) * points;
+    return (is_tall(height) ? round_up(height, lanes) : height) * points;
   }
 
-  Block from(Size point) const {
-    return {data + (is_tall(height) ? point * strip : point), height, points};
-  }
+  /// From one point to the next.
+  Size stride() const { return is_tall(height) ? round_up(height, lanes) : 1; }
+  Block from(Size point) const { return {data + point * stride(), height, points}; }
   double& operator()(Size row, Size point) const {
-    return is_tall(height) ? data[(row / strip * points + point) * strip + row % strip]
-                           : data[row * points + point];
+    return data[point * stride() + row * (is_tall(height) ? 1 : points)];
   }
+};
+
+/// Memory that will be needed soon. A product fetches it a few cache lines at a time, behind its
+/// arithmetic.
+class Lookahead {
+ public:
+  void add(const double* data, Size count) {
+    if (end_ < std::ssize(runs_)) runs_[end_++] = {data, count};
+  }
+
+  void fetch(Size lines) {
+    constexpr Size line = 8;
+    while (lines > 0 && first_ < end_) {
+      const auto [data, count] = runs_[first_];
+      Size i = done_;
+      for (; i < count && lines > 0; i += line, --lines) __builtin_prefetch(data + i, 0, 2);
+      done_ = i < count ? i : 0;
+      if (i < count) return;
+      __builtin_prefetch(data + count - 1, 0, 2);
+      ++first_;
+    }
+  }
+
+ private:
+  struct Run {
+    const double* data;
+    Size count;
+  };
+
+  std::array<Run, 2 * leaf_points> runs_;
+  Size first_ = 0;
+  Size end_ = 0;
+  Size done_ = 0;  ///< of the first run
 };
 
 /// Vectors as the rows of a column-major array, whose columns `map` may permute.
@@ -89,6 +123,11 @@ struct Selection {
   const Position* positions;
   const double* factors;
   Size size;
+  Size known;  ///< positions, with those that later calls will take
+
+  Selection part(Size begin, Size count) const {
+    return {positions + begin, factors + begin, count, known - begin};
+  }
 };
 
 /// (xᵢ, xⱼ) ← (c xᵢ − s xⱼ, s xᵢ + c xⱼ)
@@ -99,7 +138,7 @@ struct PlaneRotation {
   double s;
 };
 
-/// A matrix that takes values at sources to values at targets. One of its strides is 1.
+/// A matrix that takes values at sources to values at targets.
 struct Tile {
   const double* data;
   Size sources;
@@ -143,17 +182,26 @@ struct alignas(64) RootSearches {
 /// just above source `own` + i, which may be out of range.
 struct Kernels {
   const char* name;
-  /// out[x] += Σ charge[s] / (s − x)^power, for power 1 or 2
-  void (*add_cauchy)(const Points& sources, const double* charge, const Points& targets, int power,
-                     double* out);
+  /// out[x] += Σ charges[s] / (s − x)^power, for low blocks. The power is 1, or 2 for one row.
+  void (*add_cauchy)(const Points& sources, const Block& charges, const Points& targets, int power,
+                     const Block& out);
+  /// The same from the nodes of one span to those of another.
+  void (*translate)(const Basis& basis, const Span& source, const Block& charges,
+                    const Span& target, int power, const Block& out);
+  /// out[x] = Σ values[k] Rₖ(x), for low blocks
+  void (*interpolate)(const Basis& basis, const Span& span, const Block& values,
+                      const Points& targets, const Block& out);
+  /// out[k] = Σ charges[s] Rₖ(s), for low blocks and a whole leaf of sources
+  void (*anterpolate)(const Basis& basis, const Span& span, const Points& sources,
+                      const Block& charges, const Block& out);
   /// The nodes of a span.
   void (*fill_nodes)(const Basis& basis, const Span& span, double* nodes);
   /// The matrix 1 / (s − x), source after source.
   void (*fill_cauchy)(const Points& sources, const Points& targets, double* tile);
   /// The matrix Rₖ(x) on a span, node after node.
   void (*fill_basis)(const Basis& basis, const Span& span, const Points& targets, double* tile);
-  /// out = in · tile, or with `add`, out += in · tile
-  void (*multiply)(const Block& in, const Tile& tile, const Block& out, bool add);
+  /// out = in · tile, or with `add`, out += in · tile, for tall blocks. `ahead` may be null.
+  void (*multiply)(const Block& in, const Tile& tile, const Block& out, bool add, Lookahead* ahead);
   /// out[x] *= Π (root − x) / (pole − x), where a factor that is zero counts as 1
   void (*multiply_ratios)(const Points& roots, const double* poles, const Points& targets, Size own,
                           double* out);
@@ -165,8 +213,8 @@ struct Kernels {
                   Size end);
   /// Fills a leaf of `out` with the columns times their factors, and then with zeros.
   void (*gather)(const Rows<double>& x, const Selection& columns, const Block& out);
-  /// Sets each column to its factor times the sum of `shift` and its point of `in`.
-  void (*scatter)(const Block& in, const double* shift, const Selection& columns,
+  /// Sets each column to `sign` times its factor times the sum of `shift` and its point of `in`.
+  void (*scatter)(const Block& in, const double* shift, double sign, const Selection& columns,
                   const Rows<double>& x);
   /// Applies the rotations, or undoes them.
   void (*rotate)(std::span<const PlaneRotation> rotations, bool undo, const Rows<double>& x);
