@@ -22,6 +22,14 @@ void bind_scalar(py::module_& module) {
   auto factors = def_factors<S, Factors>(module, "SecularFactors");
   def_archive(factors);
   factors.def_property_readonly("has_equations", &Factors::has_equations);
+  factors.def("multiply", threaded(+[](const Factors& q, const py::EigenDRef<const Matrix<S>>& x,
+                                       py::EigenDRef<Matrix<S>> y, bool adjoint) {
+                require(x.rows() == q.size() && y.rows() == q.size() && x.cols() == y.cols(),
+                        "a block has the wrong shape");
+                const FlushSubnormals flush(true);
+                q.multiply({x.data(), x.innerStride(), x.outerStride()},
+                           {y.data(), y.innerStride(), y.outerStride()}, x.cols(), adjoint);
+              }));
   factors.def("form_in_place", threaded(+[](const Factors& q, View<S> zeros) {
                 const FlushSubnormals flush(true);
                 q.form(zeros);

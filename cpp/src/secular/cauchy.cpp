@@ -183,9 +183,19 @@ Index Cauchy::bytes() const {
 void Cauchy::make_plan() { plan = plan_for(*this); }
 
 void Cauchy::multiply(const Rows<double>& x, bool transposed, Workspace& workspace) const {
-  if (size() == 0 || is_zero(x, positions)) return;
+  if (size() == 0) return;
+  // Most updates are small, and would otherwise wait for each of their arrays in turn.
+  __builtin_prefetch(plan.get());
+  for (Index i = 0; i < std::min(size(), 4 * leaf_points); i += lanes) {
+    for (const RealVector* array : {&interlacing.edges, &interlacing.offsets, &z, &scale}) {
+      __builtin_prefetch(array->data() + i);
+    }
+    __builtin_prefetch(positions.data() + i);
+  }
+  if (is_zero(x, positions)) return;
   const auto made = plan ? nullptr : plan_for(*this);
   const auto& [boxes, range] = plan ? *plan : *made;
+  boxes.fetch_first();
   if (range == CauchyPlan::Range::wide) return multiply_wide(*this, x, transposed);
   const CauchyProduct product(*this, boxes, transposed, workspace);
   if (range == CauchyPlan::Range::narrow) return product.apply(x);

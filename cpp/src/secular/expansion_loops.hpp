@@ -13,40 +13,67 @@ struct ExpansionLoops {
   static constexpr Size width = sizeof(V) / sizeof(double);
   static constexpr Size half = order / 2;
 
-  /// The factors at one vector of points. They are running products, so that a point may fall on a
-  /// node.
-  struct Shapes {
-    V x;
-    V unbent;                    ///< 1 / bent(x²)
-    std::array<V, half> shared;  ///< Sₖ(x²)
+  /// Points in the coordinate of a span. They are all placed first, so that their long chains of
+  /// operations overlap.
+  struct Places {
+    std::array<V, leaf_points / width> x;
+    std::array<V, leaf_points / width> unbent;  ///< 1 / bent(x²)
 
-    [[gnu::always_inline]] void set(const Basis& basis, double start, double scale,
-                                    const Points& points, Size i) {
-      load(x, points.origin + i);
-      x -= start;
-      if (points.offset != nullptr) {
-        V offset;
-        load(offset, points.offset + i);
-        x += offset;
+    [[gnu::always_inline]] Places(const Basis& basis, const Span span, const Points points) {
+      const double scale = 2 / span.width;
+      const auto& c = basis.bent;
+      for (Size i = 0; i < points.size; i += width) {
+        V at;
+        V offset{};
+        load(at, points.origin + i);
+        if (points.offset != nullptr) load(offset, points.offset + i);
+        at = ((at - span.start) + offset) * scale - 1;
+        const V y = at * at;
+        const V square = y * y;
+        const V low = (c[1] + c[2] * y) + (c[3] + c[4] * y) * square;
+        const V high = (c[5] + c[6] * y) + (c[7] + c[8] * y) * square;
+        V bent = c[0] + y * (low + high * (square * square));
+        Set::invert(bent);
+        x[i / width] = at;
+        unbent[i / width] = bent;
       }
-      x = x * scale - 1;
-      const V y = x * x;
-      unbent = basis.bent[half] * y + basis.bent[half - 1];
+    }
+  };
+
+  /// The factors y − tⱼ², and their products by twos and by fours. Sₖ is one of each, and needs no
+  /// division, so that a point may fall on a node.
+  struct Products {
+    static_assert(half == 8);
+    std::array<V, 8> ones;
+    std::array<V, 4> twos;
+    std::array<V, 2> fours;
+
+    [[gnu::always_inline]] Products(const Basis& basis, const V& x) {
+      V y = x * x;
+      Set::opaque(y);  // Differences run beside the multiplications, unless they are fused.
 #pragma GCC unroll 8
-      for (Size k = half - 2; k >= 0; --k) unbent = unbent * y + basis.bent[k];
-      Set::invert(unbent);
-      std::array<V, half> factors;
+      for (Size k = 0; k < 8; ++k) ones[k] = y - basis.squares[k];
+#pragma GCC unroll 4
+      for (Size k = 0; k < 4; ++k) twos[k] = ones[2 * k] * ones[2 * k + 1];
+#pragma GCC unroll 2
+      for (Size k = 0; k < 2; ++k) fours[k] = twos[2 * k] * twos[2 * k + 1];
+    }
+
+    /// sumsₖ += factor · Sₖ
+    [[gnu::always_inline]] void spread(const V& factor, std::array<V, 8>& sums) const {
 #pragma GCC unroll 8
-      for (Size k = 0; k < half; ++k) factors[k] = y - basis.squares[k];
-      shared[1] = factors[0];
-#pragma GCC unroll 8
-      for (Size k = 2; k < half; ++k) shared[k] = shared[k - 1] * factors[k - 1];
-      shared[0] = factors[half - 1];
-#pragma GCC unroll 8
-      for (Size k = half - 2; k > 0; --k) {
-        shared[k] *= shared[0];
-        shared[0] *= factors[k];
+      for (unsigned k = 0; k < 8; ++k) {
+        sums[k] += factor * fours[(k / 4) ^ 1U] * twos[(k / 2) ^ 1U] * ones[k ^ 1U];
       }
+    }
+
+    /// sum = Σ cₖ Sₖ
+    [[gnu::always_inline]] void combine(const double* c, V& sum) const {
+      std::array<V, 4> pairs;
+#pragma GCC unroll 4
+      for (Size k = 0; k < 4; ++k) pairs[k] = c[2 * k] * ones[2 * k + 1] + c[2 * k + 1] * ones[2 * k];
+      sum = (pairs[0] * twos[1] + pairs[1] * twos[0]) * fours[1] +
+            (pairs[2] * twos[3] + pairs[3] * twos[2]) * fours[0];
     }
   };
 
@@ -62,15 +89,18 @@ struct ExpansionLoops {
 
   [[gnu::always_inline]] static void fill_basis(const Basis& basis, const Span span,
                                                 const Points targets, double* tile) {
-    const double scale = 2 / span.width;
+    const Places places(basis, span, targets);
     for (Size i = 0; i < targets.size; i += width) {
-      Shapes at;
-      at.set(basis, span.start, scale, targets, i);
+      const V x = places.x[i / width];
+      std::array<V, half> shapes;
+#pragma GCC unroll 8
+ for (V& shape : shapes) shape = V{};
+      Products(basis, x).spread(places.unbent[i / width], shapes);
 #pragma GCC unroll 8
       for (Size k = 0; k < half; ++k) {
-        const V shared = at.shared[k] * basis.weights[k] * at.unbent;
-        store(shared * (basis.nodes[k] + at.x), tile + k * targets.size + i);
-        store(shared * (basis.nodes[k] - at.x), tile + (half + k) * targets.size + i);
+        const V shared = shapes[k] * basis.weights[k];
+        store(shared * (basis.nodes[k] + x), tile + k * targets.size + i);
+        store(shared * (basis.nodes[k] - x), tile + (half + k) * targets.size + i);
       }
     }
   }
@@ -95,19 +125,16 @@ struct ExpansionLoops {
         store((right - left) * weight, &parts[row][half + k]);
       }
     }
-    const double scale = 2 / span.width;
+    const Places places(basis, span, targets);
     for (Size i = 0; i < targets.size; i += width) {
-      Shapes at;
-      at.set(basis, span.start, scale, targets, i);
+      const Products products(basis, places.x[i / width]);
       for (Size row = 0; row < values.height; ++row) {
-        V even = parts[row][half - 1] * at.shared[half - 1];
-        V odd = parts[row][order - 1] * at.shared[half - 1];
-#pragma GCC unroll 8
-        for (Size k = half - 2; k >= 0; --k) {
-          even += parts[row][k] * at.shared[k];
-          odd += parts[row][half + k] * at.shared[k];
-        }
-        store((even + at.x * odd) * at.unbent, out.data + row * out.points + i);
+        V even;
+        V odd;
+        products.combine(parts[row].data(), even);
+        products.combine(parts[row].data() + half, odd);
+        store((even + places.x[i / width] * odd) * places.unbent[i / width],
+              out.data + row * out.points + i);
       }
     }
   }
@@ -116,29 +143,19 @@ struct ExpansionLoops {
   [[gnu::always_inline]] static void anterpolate(const Basis& basis, const Span span,
                                                  const Points sources, const Block charges,
                                                  const Block out) {
-    const double scale = 2 / span.width;
-    std::array<Shapes, leaf_points / width> shapes;
-#pragma GCC unroll 4
-    for (Size i = 0; i < leaf_points; i += width) {
-      shapes[i / width].set(basis, span.start, scale, sources, i);
-    }
+    const Places places(basis, span, sources.part(0, leaf_points));
     for (Size row = 0; row < charges.height; ++row) {
       std::array<V, half> even;
       std::array<V, half> odd;
 #pragma GCC unroll 8
       for (Size k = 0; k < half; ++k) even[k] = odd[k] = V{};
-#pragma GCC unroll 4
       for (Size i = 0; i < leaf_points; i += width) {
-        const Shapes& at = shapes[i / width];
+        const Products products(basis, places.x[i / width]);
         V charge;
         load(charge, charges.data + row * charges.points + i);
-        charge *= at.unbent;
-        const V moment = charge * at.x;
-#pragma GCC unroll 8
-        for (Size k = 0; k < half; ++k) {
-          even[k] += charge * at.shared[k];
-          odd[k] += moment * at.shared[k];
-        }
+        charge *= places.unbent[i / width];
+        products.spread(charge, even);
+        products.spread(charge * places.x[i / width], odd);
       }
       sum_each<Set>(even);
       sum_each<Set>(odd);

@@ -90,6 +90,7 @@ class Multipole {
   template <class Sources>
   void ascend(Size id, const Sources& sources, double* tile) const {
     const Box& box = boxes_[id];
+    boxes_.fetch_beyond(box);
     const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
     if (box.is_leaf()) {
       if constexpr (requires { sources.load(box); }) sources.load(box);
@@ -113,6 +114,7 @@ class Multipole {
   void descend(Size id, Size next, const Block& far, bool has_far, const Sources& sources,
                const Finish& finish, double* tile, double* spare) const {
     const Box& box = boxes_[id];
+    boxes_.fetch_beyond(box);
     const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
     for (const Link& link : boxes_.links(box)) {
       if (link.kind == Link::Kind::nodes_to_nodes) {

@@ -153,6 +153,19 @@ struct PointLoops {
     add_rows<4>(sources, charges, targets, out);
   }
 
+  [[gnu::always_inline]] static void fill_origins(const double* edges, const double* offsets,
+                                                  Size count, double* origins) {
+    Size i = 0;
+    for (V left, right, offset; i + width <= count; i += width) {
+      load(left, edges + i);
+      load(right, edges + i + 1);
+      load(offset, offsets + i);
+      left = offset < 0 ? right : left;
+      store(left, origins + i);
+    }
+    for (; i < count; ++i) origins[i] = edges[i + Size{offsets[i] < 0}];
+  }
+
   [[gnu::always_inline]] static void fill_cauchy(const Points sources, const Points targets,
                                                  double* tile) {
     for_targets(sources, targets, [&](const auto& x, Size i) {

@@ -11,13 +11,15 @@ class PointSets {
  public:
   PointSets(const Interlacing& of, Workspace& workspace)
       : size_(round_up(of.size(), leaf_points)), memory_(workspace, 3 * size_) {
+    const Index m = of.size();
     double* const poles = memory_.data();
-    for (Index i = 0; i < size_; ++i) {
-      const Index at = std::min(i, of.size() - 1);
-      poles[i] = of.edges(at);
-      poles[size_ + i] = of.origin(at);
-      poles[2 * size_ + i] = of.offsets(at);
-    }
+    double* const origins = poles + size_;
+    double* const offsets = origins + size_;
+    std::copy_n(of.edges.data(), m, poles);
+    std::copy_n(of.offsets.data(), m, offsets);
+    workspace.kernels().fill_origins(of.edges.data(), offsets, m, origins);
+    if (of.small >= 0) origins[of.small] = 0;
+    for (double* const set : {poles, origins, offsets}) std::fill(set + m, set + size_, set[m - 1]);
   }
 
   Points poles() const { return {memory_.data(), nullptr, size_}; }

@@ -58,7 +58,7 @@ class Deflation {
       deflated.push_back(pole);
       return false;
     }
-    if (active.empty() || !rotate(pole, entry)) {
+    if (active.empty() || is_apart(pole, entry) || !rotate(pole, entry)) {
       chain_ = 0;
       active.push_back(pole);
       z.push_back(entry);
@@ -68,6 +68,15 @@ class Deflation {
 
  private:
   int side(double value) const { return int{value > stiff_} - int{value < -stiff_}; }
+
+  /// What `rotate` would find for most poles, without its division.
+  bool is_apart(const Pole& pole, double entry) const {
+    const double last = active.back().value;
+    const double larger = std::max(std::abs(z.back()), std::abs(entry));
+    const double smaller = std::min(std::abs(z.back()), std::abs(entry));
+    const double allowed = std::max(tolerance_.share, machine_epsilon) * tolerance_.size(last);
+    return (pole.value - last) * smaller > 4 * allowed * larger;
+  }
 
   bool rotate(Pole pole, double entry) {
     Pole last = active.back();

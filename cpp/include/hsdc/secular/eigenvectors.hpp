@@ -14,7 +14,7 @@ namespace hsdc::secular {
 template <class S>
 Index panel_height(Index n) {
   const Index strips =
-      std::clamp<Index>(131072 / std::max<Index>(n, 1), 1, Block::most_rows / Block::strip);
+      std::clamp<Index>(262144 / std::max<Index>(n, 1), 1, Block::most_rows / Block::strip);
   return strips * Block::strip / (is_complex<S> ? 2 : 1);
 }
 
@@ -99,6 +99,16 @@ struct MergeTree {
   }
 };
 
+/// Vectors side by side, in any layout.
+template <class T>
+struct Strided {
+  T* data;
+  Index entry_step;
+  Index vector_step;
+
+  Strided from(Index vector) const { return {data + vector * vector_step, entry_step, vector_step}; }
+};
+
 /// Q: a tree whose rows and columns are permuted, and whose rows are scaled.
 template <class S>
 struct Factors {
@@ -120,10 +130,30 @@ struct Factors {
   }
 
   /// x ← Q x
-  void apply(View<S> x) const { multiply(x, false); }
+  void apply(View<S> x) const { multiply_in_place(x, false); }
 
   /// x ← Qᴴ x
-  void apply_adjoint(View<S> x) const { multiply(x, true); }
+  void apply_adjoint(View<S> x) const { multiply_in_place(x, true); }
+
+  /// y ← Q x or Qᴴ x, for `count` vectors. The two may be the same. Vectors that are stored by rows
+  /// need no transposition.
+  void multiply(const Strided<const S>& x, const Strided<S>& y, Index count, bool adjoint) const {
+    if (count == 0 || size() == 0) return;
+    Workspace workspace(*kernels);
+    const Index least_panels = (count - 1) / panel_height<S>(size()) + 1;
+    const Index most = round_up((count - 1) / least_panels + 1, is_complex<S> ? lanes / 2 : lanes);
+    const auto multiply_panel = [&](Index i) {
+      const Index height = std::min(most, count - i * most);
+      const Scratch memory(workspace, size() * height * (is_complex<S> ? 2 : 1));
+      const Rows<S> rows{reinterpret_cast<S*>(memory.data()), height, height};
+      transfer(x.from(i * most), rows, adjoint);
+      adjoint ? tree.apply(rows, workspace) : tree.apply_adjoint(rows, workspace);
+      transfer(y.from(i * most), rows, !adjoint);
+    };
+    const Index panels = (count + most - 1) / most;
+    if (size() <= 8192) return parallel_for(0, panels, multiply_panel);
+    for (Index i = 0; i < panels; ++i) multiply_panel(i);  // Threads share a panel, and its memory.
+  }
 
   /// Writes Q into `q`, which must be zero.
   void form(View<S> q) const {
@@ -146,49 +176,52 @@ struct Factors {
   }
 
  private:
-  void multiply(View<S>& x, bool adjoint) const {
-    Workspace workspace(*kernels);
-    if (x.size() == 0) return;
-    const Index least_panels = (x.cols() - 1) / panel_height<S>(size()) + 1;
-    const Index most =
-        round_up((x.cols() - 1) / least_panels + 1, is_complex<S> ? lanes / 2 : lanes);
-    const auto multiply_panel = [&](Index i) {
-      const Index height = std::min(most, x.cols() - i * most);
-      const Scratch memory(workspace, size() * height * (is_complex<S> ? 2 : 1));
-      const Rows<S> rows{reinterpret_cast<S*>(memory.data()), height, height};
-      View<S> panel = x.middleCols(i * most, height);
-      transfer<true>(panel, rows, adjoint);
-      adjoint ? tree.apply(rows, workspace) : tree.apply_adjoint(rows, workspace);
-      transfer<false>(panel, rows, !adjoint);
-    };
-    const Index panels = (x.cols() + most - 1) / most;
-    if (size() <= 8192) return parallel_for(0, panels, multiply_panel);
-    for (Index i = 0; i < panels; ++i) multiply_panel(i);  // Threads share a panel, and its memory.
+  void multiply_in_place(View<S>& x, bool adjoint) const {
+    multiply({x.data(), 1, x.outerStride()}, {x.data(), 1, x.outerStride()}, x.cols(), adjoint);
   }
 
-  /// Copies xᴴ into `rows` or back, where x is indexed like the rows or like the columns of Q.
-  template <bool Inward>
-  void transfer(View<S>& x, const Rows<S>& rows, bool like_rows) const {
-    using Eigen::numext::conj;
+  /// Copies xᴴ into `rows` if x is constant, else back. It is indexed like the rows or like the
+  /// columns of Q.
+  template <class T>
+  void transfer(const Strided<T>& x, const Rows<S>& rows, bool like_rows) const {
     constexpr Index chunk = 4096;
     constexpr Index tile = 16;
+    constexpr Index line = 64 / sizeof(S);
+    using Run = Eigen::Vector<S, Eigen::Dynamic>;
+    using Given = std::conditional_t<std::is_const_v<T>, const Run, Run>;
     const Position* places = (like_rows ? row_places : column_places).data();
     const double* scales = like_rows && row_scales.size() > 0 ? row_scales.data() : nullptr;
+    const auto copy = [&](Index i, auto&& given, auto&& held, const auto& conjugate) {
+      const double scale = scales != nullptr ? scales[i] : 1;
+      if constexpr (std::is_const_v<T>) {
+        held = conjugate(given) * scale;
+      } else {
+        given = conjugate(held) * scale;
+      }
+    };
+    const auto copy_tile = [&](Index first, Index end) {
+      for (Index i = first; i < end; ++i) {
+        const S* const later = rows.column(places[std::min(i + tile, size() - 1)]);
+        for (Index k = 0; k < rows.height; k += line) __builtin_prefetch(later + k, 0, 2);
+      }
+      if (x.vector_step == 1 && rows.height >= line) {
+        for (Index i = first; i < end; ++i) {
+          copy(i, Eigen::Map<Given>(x.data + i * x.entry_step, rows.height),
+               Eigen::Map<Run>(rows.column(places[i]), rows.height),
+               [](const auto& run) { return run.conjugate(); });
+        }
+        return;
+      }
+      for (Index k = 0; k < rows.height; ++k) {
+        for (Index i = first; i < end; ++i) {
+          copy(i, x.from(k).data[i * x.entry_step], rows.data[places[i] * rows.stride + k],
+               [](S entry) { return Eigen::numext::conj(entry); });
+        }
+      }
+    };
     parallel_for(0, (size() + chunk - 1) / chunk, [&](Index c) {
       for (Index first = c * chunk; first < std::min(size(), (c + 1) * chunk); first += tile) {
-        const Index end = std::min(first + tile, size());
-        for (Index k = 0; k < rows.height; ++k) {
-          S* const column = &x(0, k);
-          for (Index i = first; i < end; ++i) {
-            S& entry = rows.data[places[i] * rows.stride + k];
-            const double scale = scales != nullptr ? scales[i] : 1;
-            if constexpr (Inward) {
-              entry = conj(column[i]) * scale;
-            } else {
-              column[i] = conj(entry) * scale;
-            }
-          }
-        }
+        copy_tile(first, std::min(first + tile, size()));
       }
     });
   }

@@ -196,6 +196,8 @@ struct Kernels {
                       const Block& charges, const Block& out);
   /// The nodes of a span.
   void (*fill_nodes)(const Basis& basis, const Span& span, double* nodes);
+  /// For each root, edge i if its offset is positive, else edge i + 1.
+  void (*fill_origins)(const double* edges, const double* offsets, Size count, double* origins);
   /// The matrix 1 / (s − x), source after source.
   void (*fill_cauchy)(const Points& sources, const Points& targets, double* tile);
   /// The matrix Rₖ(x) on a span, node after node.

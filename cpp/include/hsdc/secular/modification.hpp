@@ -67,6 +67,14 @@ struct CarriedRow {
   S operator()(Position j) const {
     return data == nullptr ? S{0} : unit * Eigen::numext::conj(data[j * stride]);
   }
+
+  /// The entries lie far apart and are read in the poles' order, so each is asked for early.
+  void fetch_beyond(const Pole& pole, const Poles& poles) const {
+    constexpr Index distance = 24;
+    if (data != nullptr && poles.data() + poles.size() - &pole > distance) {
+      __builtin_prefetch(data + (&pole)[distance].position * stride);
+    }
+  }
 };
 
 /// Replaces `poles`, which make up D, by the eigenvalues of D + z zᴴ.
@@ -109,6 +117,7 @@ Update<S> eliminate(const Poles& poles, const Border<S>& border, double pivot, d
   update.tip_scale = 1 / std::sqrt(pivot);
   double removed = 0;
   for (const Pole& pole : poles) {
+    border.k.fetch_beyond(pole, poles);
     const S k = border.k(pole.position);
     const S m = mass_at(border, pole);
     const S z = k - pole.value * m;
@@ -151,6 +160,7 @@ Update<S> add_border(Poles& poles, const Border<S>& border, const Context& conte
   double energy = 0;
   double soft = size;  // Above this, k / d is at most 1, so eliminating k magnifies nothing.
   for (const Pole& pole : border.m.data != nullptr ? std::span(poles) : std::span<Pole>()) {
+    border.m.fetch_beyond(pole, poles);
     const double square = std::norm(detail::mass_at(border, pole));
     const double value = std::abs(pole.value);
     pivot -= square;
