@@ -39,7 +39,7 @@ const Test fast_sums("fast sums match direct ones with every kernel, however pol
       check_below((c.z.transpose() - z).norm(), 1e-13);
       const Matrix<double> entries = entries_of(c);
       check_below((entries.colwise().norm().array() - 1).abs().maxCoeff(), 1e-14);
-      for (const Index rows : {1, 7, 29}) {
+      for (const Index rows : {1, 2, 3, 4, 5, 14, 29, 101}) {
         const bool transposed = (rows + kind) % 2 == 0;
         const Matrix<double> direct = transposed ? entries.transpose() : entries;
         const Matrix<double> charges = Random(2).matrix<double>(rows, m);
@@ -50,6 +50,77 @@ const Test fast_sums("fast sums match direct ones with every kernel, however pol
         check_below(((sums - product(charges, direct)).array() / size.array()).abs().maxCoeff(),
                     1e-14);
       }
+    }
+  }
+});
+
+const Test long_sums(
+    "a Cauchy matrix that outgrows the caches is orthogonal, with or without its plan", [] {
+      constexpr Index m = 2101;
+      const Matrix<double> z = (Random(1).matrix<double>(1, m).array().abs() + 0.1) / 50;
+      for (const secular::Kernels& kernels : secular::available_kernels()) {
+        secular::Workspace workspace(kernels);
+        secular::Poles poles;
+        for (secular::Position j = 0; j < m; ++j)
+          poles.push_back({std::sqrt(j), 11 * j % secular::Position{m - 1}});
+        poles.back().position = m - 1;
+        Step step;
+        const secular::Cauchy c =
+            secular::add_rank_one<double>(poles, {z.data(), 1}, {{0, 1}, true, workspace, step})
+                .cauchy;
+        secular::Cauchy bare = c;
+        bare.plan.reset();
+        check(c.size() == m && bare.bytes() < c.bytes());
+        for (const Index rows : {1, 3, 9}) {
+          const Matrix<double> given = Random(2).matrix<double>(rows, m);
+          Matrix<double> x = given;
+          c.multiply({x.data(), rows, rows}, false, workspace);
+          bare.multiply({x.data(), rows, rows}, true, workspace);
+          check_below((x - given).norm() / given.norm(), 5e-15);
+        }
+      }
+    });
+
+const Test small_leaves("small leaves are solved to rounding with every kernel, clusters too", [] {
+  for (const secular::Kernels& kernels : secular::available_kernels()) {
+    for (const Index n : Indices{1, 2, 3, 9, 33, secular::largest_own_leaf}) {
+      const Matrix<double> noise = Random(3).matrix<double>(n, n);
+      const Matrix<double> full = noise + noise.transpose();
+      const Matrix<double> identity = Matrix<double>::Identity(n, n);
+      Matrix<double> wilkinson = RealVector::LinSpaced(n, -10, 10).cwiseAbs().asDiagonal();
+      for (Index i = 1; i < n; ++i) wilkinson(i, i - 1) = wilkinson(i - 1, i) = 1;
+      for (const Matrix<double>& a : std::vector<Matrix<double>>{
+               full, wilkinson, identity + 1e-14 * full, Matrix<double>::Ones(n, n), 0 * full}) {
+        for (const double unit : {1.0, 0x1p-900, 0x1p900}) {
+          const Matrix<double> lower = (unit * a).triangularView<Eigen::Lower>();
+          const auto [values, vectors] = secular::small_eigh(lower, kernels);
+          const Matrix<double> residual =
+              product(a, vectors) - vectors * (values / unit).asDiagonal();
+          check(std::ranges::is_sorted(values));
+          check(residual.colwise().norm().maxCoeff() <=
+                5e-15 * values.cwiseAbs().maxCoeff() / unit);
+          check_below((product(adjoint(vectors), vectors) - identity).colwise().norm().maxCoeff(),
+                      3e-15);
+        }
+      }
+    }
+    check_throws<NumericalError>(
+        [&] { secular::small_eigh(Matrix<double>::Constant(2, 2, secular::infinity), kernels); });
+  }
+});
+
+const Test secular_layouts("a product does not depend on how its vectors are stored", [] {
+  constexpr Index n = 200;
+  const auto solution = secular::solve(toeplitz(n, 2), toeplitz(n, 1).shifted(-8));
+  const secular::Factors<S>& q = solution.vectors;
+  for (const Index count : {1, 13}) {
+    for (const bool is_adjoint : {false, true}) {
+      Dense in_place = random_matrix(n, count);
+      const Dense by_rows = in_place.transpose();
+      Dense result(count, n);
+      q.multiply({by_rows.data(), count, 1}, {result.data(), count, 1}, count, is_adjoint);
+      is_adjoint ? q.apply_adjoint(in_place) : q.apply(in_place);
+      check(result.transpose() == in_place);
     }
   }
 });

@@ -30,7 +30,7 @@ struct BlockLoops {
   [[gnu::always_inline]] static void multiply_strip(const double* in, Size stride, const Tile& tile,
                                                     double* out, bool add, Lookahead* ahead) {
     for (Size t = 0; t < tile.targets; t += group, out += group * stride) {
-      if (ahead != nullptr) ahead->fetch(tile.sources * Vectors * width * group / 256);
+      if (ahead != nullptr) ahead->fetch(tile.sources * Vectors * width * group);
       std::array<V, Vectors * group> sums;
 #pragma GCC unroll 32
       for (V& sum : sums) sum = V{};
@@ -88,77 +88,90 @@ struct BlockLoops {
     }
   }
 
-  /// The columns come in no order that the CPU could foresee, so those of the next leaf are
-  /// fetched.
+  /// Calls `body(p, column p)`. The columns come in no order that the CPU could foresee, so those
+  /// that follow are fetched.
+  template <class Body>
+  [[gnu::always_inline]] static void for_columns(const Rows<double> x, const Selection columns,
+                                                 const Body& body) {
+    const auto visit = [&](const auto& column) {
+      const Position* const later = columns.positions + columns.size;
+#pragma GCC unroll 4
+      for (Size p = 0; p < columns.following; ++p) __builtin_prefetch(column(later[p]));
+#pragma GCC unroll 4
+      for (Size p = 0; p < columns.size; ++p) body(p, column(columns.positions[p]));
+    };
+    if (x.map != nullptr) return visit([&](Position j) { return x.column(j); });
+    visit([&](Position j) { return x.data + j * x.stride; });
+  }
+
   [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,
                                             const Block out) {
-    const auto later = [&](Size p) {
-      return x.column(columns.positions[std::min(p + leaf_points, columns.known - 1)]);
-    };
     if (!Block::is_tall(x.height)) {
       return with_low_height(x.height, [&](auto height) {
-        for (Size p = 0; p < columns.size; ++p) {
-          __builtin_prefetch(later(p));
-          const double* from = x.column(columns.positions[p]);
+        for_columns(x, columns, [&](Size p, const double* from) {
           const double factor = columns.factors[p];
 #pragma GCC unroll 4
           for (Size row = 0; row < height; ++row)
             out.data[row * out.points + p] = from[row] * factor;
-        }
+        });
         for (Size row = 0; row < height; ++row) {
           std::fill_n(out.data + row * out.points + columns.size, leaf_points - columns.size, 0.0);
         }
       });
     }
-    double* to = out.data;
-    for (Size p = 0; p < columns.size; ++p, to += out.stride()) {
+    const Size stride = out.stride();
+    const Size whole = x.height / width * width;
+    for (Size p = 0; p < columns.size; ++p) {
       const double* from = x.column(columns.positions[p]);
-      const double* next = later(p);
+      double* to = out.data + p * stride;
       const double factor = columns.factors[p];
       V v;
-      Size row = 0;
-      for (; row + width <= x.height; row += width) {
-        __builtin_prefetch(next + row, 0, 2);
+      for (Size row = 0; row < whole; row += width) {
         load(v, from + row);
         store(v * factor, to + row);
       }
-      __builtin_prefetch(next + x.height - 1, 0, 2);
-      if (row == x.height) continue;
-      __builtin_prefetch(next + row, 0, 2);
-      load_part(v, from + row, x.height - row);
-      store(v * factor, to + row);
+      if (whole == x.height) continue;
+      load_part(v, from + whole, x.height - whole);
+      store(v * factor, to + whole);
     }
-    std::fill(to, out.from(leaf_points).data, 0.0);
+    std::fill(out.from(columns.size).data, out.from(leaf_points).data, 0.0);
   }
 
   [[gnu::always_inline]] static void scatter(const Block in, const double* shift, double sign,
                                              const Selection columns, const Rows<double> x) {
     if (!Block::is_tall(x.height)) {
       return with_low_height(x.height, [&](auto height) {
-        for (Size p = 0; p < columns.size; ++p) {
-          __builtin_prefetch(
-              x.column(columns.positions[std::min(p + leaf_points, columns.known - 1)]));
-          double* to = x.column(columns.positions[p]);
+        std::array<double, Block::most_low_rows> shifts;
+        std::copy_n(shift, height(), shifts.begin());
+        for_columns(x, columns, [&](Size p, double* to) {
           const double factor = sign * columns.factors[p];
 #pragma GCC unroll 4
           for (Size row = 0; row < height; ++row) {
-            to[row] = (in.data[row * in.points + p] + shift[row]) * factor;
+            to[row] = (in.data[row * in.points + p] + shifts[row]) * factor;
           }
-        }
+        });
       });
     }
-    const double* from = in.data;
-    for (Size p = 0; p < columns.size; ++p, from += in.stride()) {
+    const Size stride = in.stride();
+    const Size whole = x.height / width * width;
+    for (Size p = 0; p < columns.size; ++p) {
+      const double* from = in.data + p * stride;
       double* to = x.column(columns.positions[p]);
       const double factor = sign * columns.factors[p];
-      for (Size row = 0; row < x.height; row += width) {
-        V a;
-        V b;
-        load(a, from + row);
-        load(b, shift + row);
-        a = (a + b) * factor;
-        row + width <= x.height ? store(a, to + row) : store_part(a, to + row, x.height - row);
+      V v;
+      const auto finish = [&](Size row) {
+        V added;
+        load(v, from + row);
+        load(added, shift + row);
+        v = (v + added) * factor;
+      };
+      for (Size row = 0; row < whole; row += width) {
+        finish(row);
+        store(v, to + row);
       }
+      if (whole == x.height) continue;
+      finish(whole);
+      store_part(v, to + whole, x.height - whole);
     }
   }
 

@@ -59,17 +59,19 @@ class Boxes {
     return std::span(links_).subspan(box.first_link, box.end_link - box.first_link);
   }
 
-  void fetch_first() const {
+  /// GCC drops a call that only fetches, unless it is inlined first.
+  [[gnu::always_inline]] void fetch_first() const {
     for (Size i = 0; i < std::min<Size>(size(), 24); ++i) __builtin_prefetch(&boxes_[i]);
     for (Size i = 0; i < std::min<Size>(length(links_), 64); i += 8) __builtin_prefetch(&links_[i]);
   }
 
   /// A pass takes boxes and links nearly in the order of their lists, but too slowly for the CPU to
   /// notice. This asks for those that come a little after `box`.
-  void fetch_beyond(const Box& box) const {
+  [[gnu::always_inline]] void fetch_beyond(const Box& box) const {
     constexpr Size distance = 16;
     if (box.is_leaf()) return;
-    for (const Size i : {0, 1}) __builtin_prefetch(&boxes_[std::min(box.child + distance + i, size() - 1)]);
+    for (const Size i : {0, 1})
+      __builtin_prefetch(&boxes_[std::min(box.child + distance + i, size() - 1)]);
     __builtin_prefetch(links_.data() + std::min(box.end_link + 3 * distance, length(links_)));
   }
 

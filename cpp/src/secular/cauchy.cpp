@@ -56,23 +56,47 @@ class CauchyProduct {
  private:
   /// A block of up to so many entries stays in the second cache, with its copy and its expansions.
   static constexpr Size cached_entries = 16384;
+  /// Multiplications for each line that is fetched, such that a leaf's products fetch all that the
+  /// next one needs.
+  static constexpr Size upward_pace = 64;
+  static constexpr Size downward_pace = 256;
 
+  /// Columns of x times their factors, as `Sources`.
   struct Gathered : PointCharges {
     const Kernels& kernels;
     Rows<double> x;
-    Selection columns;
+    std::span<const Position> positions;
+    const double* factors;
 
-    void load(const Box& box) const {
-      kernels.gather(x, columns.part(box.begin, box.size()), charges.from(box.begin));
+    bool is_cached() const {
+      return std::max(x.height, lanes) * length(positions) <= cached_entries;
+    }
+    Size following(const Box& leaf) const {
+      return is_cached() ? 0 : std::min(leaf_points, length(positions) - leaf.end);
+    }
+    Selection columns(const Box& leaf, const double* all_factors) const {
+      return {&positions[leaf.begin], all_factors + leaf.begin, leaf.size(), following(leaf)};
     }
 
-    /// Adds what the next leaf will be the first to touch: its columns, and its neighbour's
-    /// charges.
-    void look_past(const Box& leaf, Lookahead& ahead) const {
-      const Size next = std::min<Size>(leaf.end + leaf_points, columns.size);
-      if (next < columns.size)
-        ahead.add(charges.from(next).data, Block::room(x.height, leaf_points));
-      for (Size p = leaf.end; p < next; ++p) ahead.add(x.column(columns.positions[p]), x.height);
+    void load(const Box& leaf) const {
+      kernels.gather(x, columns(leaf, factors), charges.from(leaf.begin));
+    }
+
+    void expand(Expansions expansions, const Box& leaf, const Block& out) const {
+      Lookahead ahead(upward_pace);
+      if (Block::is_tall(x.height) && !is_cached()) {
+        look_past(leaf, leaf.end, ahead);
+        expansions.look(ahead);
+      }
+      PointCharges::expand(expansions, leaf, out);
+    }
+
+    /// Adds the next leaf's columns, and the leaf of charges that starts at `point`.
+    void look_past(const Box& leaf, Size point, Lookahead& ahead) const {
+      for (Size p = 0; p < following(leaf); ++p)
+        ahead.add(x.column(positions[leaf.end + p]), x.height);
+      if (point < length(positions))
+        ahead.add(charges.from(point).data, Block::room(x.height, leaf_points));
     }
   };
 
@@ -98,16 +122,15 @@ class CauchyProduct {
   void sum(const Rows<double>& x, const std::vector<Position>& positions, const RealVector& z,
            const RealVector& scale, bool with_tip) const {
     const Kernels& kernels = workspace_.kernels();
-    const Points from = transposed_ ? points_.roots() : points_.poles();
-    const Points to = transposed_ ? points_.poles() : points_.roots();
-    const Scratch memory(workspace_, Block::room(x.height, from.size));
-    const Gathered sources{
-        {from, {memory.data(), x.height, from.size}},
-        kernels,
-        x,
-        {positions.data(), (transposed_ ? scale : z).data(), c_.size(), c_.size()}};
-    const Selection results{positions.data(), (transposed_ ? z : scale).data(), c_.size(),
-                            c_.size()};
+    const PaddedPoints from = transposed_ ? points_.roots() : points_.poles();
+    const PaddedPoints to = transposed_ ? points_.poles() : points_.roots();
+    const Size padded = round_up(c_.size(), leaf_points);
+    const Scratch memory(workspace_, Block::room(x.height, padded));
+    const Gathered sources{{from, {memory.data(), x.height, padded}},
+                           kernels,
+                           x,
+                           positions,
+                           (transposed_ ? scale : z).data()};
     double* const tip = x.column(positions[0]);
     std::array<double, Block::most_rows> shift;
     std::fill_n(shift.begin(), round_up(x.height, lanes), 0.0);
@@ -116,10 +139,10 @@ class CauchyProduct {
     const Multipole multipole(boxes_, x.height, workspace_);
     multipole.expand(sources);
     multipole.evaluate(sources, [&](Multipole::Leaf leaf) {
-      Lookahead ahead;
-      if (Block::is_tall(x.height) && x.height * c_.size() > cached_entries) {
+      Lookahead ahead(downward_pace);
+      if (Block::is_tall(x.height) && !sources.is_cached()) {
         multipole.look_past(leaf, ahead);
-        sources.look_past(leaf.box, ahead);
+        sources.look_past(leaf.box, leaf.box.end + leaf_points, ahead);
         leaf.expansions.look(ahead);
       }
       const Points targets = targets_in(leaf.box, to);
@@ -129,7 +152,7 @@ class CauchyProduct {
         sources.add_field(leaf.expansions, link, targets, leaf.room);
       }
       kernels.scatter(leaf.room, shift.data(), transposed_ ? -1 : 1,
-                      results.part(leaf.box.begin, leaf.box.size()), x);
+                      sources.columns(leaf.box, (transposed_ ? z : scale).data()), x);
     });
     if (!with_tip || !transposed_) return;
     // The tip gets the total charge, which an expansion keeps.

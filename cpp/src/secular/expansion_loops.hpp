@@ -71,7 +71,8 @@ struct ExpansionLoops {
     [[gnu::always_inline]] void combine(const double* c, V& sum) const {
       std::array<V, 4> pairs;
 #pragma GCC unroll 4
-      for (Size k = 0; k < 4; ++k) pairs[k] = c[2 * k] * ones[2 * k + 1] + c[2 * k + 1] * ones[2 * k];
+      for (Size k = 0; k < 4; ++k)
+        pairs[k] = c[2 * k] * ones[2 * k + 1] + c[2 * k + 1] * ones[2 * k];
       sum = (pairs[0] * twos[1] + pairs[1] * twos[0]) * fours[1] +
             (pairs[2] * twos[3] + pairs[3] * twos[2]) * fours[0];
     }
@@ -94,7 +95,7 @@ struct ExpansionLoops {
       const V x = places.x[i / width];
       std::array<V, half> shapes;
 #pragma GCC unroll 8
- for (V& shape : shapes) shape = V{};
+      for (V& shape : shapes) shape = V{};
       Products(basis, x).spread(places.unbent[i / width], shapes);
 #pragma GCC unroll 8
       for (Size k = 0; k < half; ++k) {

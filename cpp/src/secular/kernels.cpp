@@ -18,7 +18,7 @@ Kernels kernels_for(const char* name) {
           &Set::template run<&ExpansionLoops<Set>::interpolate>,
           &Set::template run<&ExpansionLoops<Set>::anterpolate>,
           &Set::template run<&ExpansionLoops<Set>::fill_nodes>,
-&Set::template run<&PointLoops<Set>::fill_origins>,
+          &Set::template run<&PointLoops<Set>::fill_origins>,
           &Set::template run<&PointLoops<Set>::fill_cauchy>,
           &Set::template run<&ExpansionLoops<Set>::fill_basis>,
           &Set::template run<&BlockLoops<Set>::multiply>,

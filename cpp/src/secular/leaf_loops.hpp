@@ -19,13 +19,48 @@ struct LeafLoops {
   static constexpr double least_square = 0x1p-900;
   static constexpr int most_sweeps = 60;
 
-  /// y += factor · x, in the vectors that cover rows `first` to `end`.
-  [[gnu::always_inline]] static void add_multiple(double factor, const double* x, double* y,
-                                                  Size first, Size end) {
-    for (Size i = first / width * width; i < end; i += width) {
-      V v;
-      load(v, x + i);
-      add_to(factor * v, y + i);
+  template <std::size_t Vectors>
+  using Band = std::integral_constant<std::size_t, Vectors>;
+
+  /// Calls `body(row, band)` for bands of vectors that cover rows `first` to `end`.
+  template <class Body>
+  [[gnu::always_inline]] static void for_bands(Size first, Size end, const Body& body) {
+    for (; first + 3 * width < end; first += 4 * width) body(first, Band<4>{});
+    for (; first < end; first += width) body(first, Band<1>{});
+  }
+
+  /// A band of y = factor · a x, from the columns that start at `first`.
+  template <std::size_t Count>
+  [[gnu::always_inline]] static void multiply(const Rows<double> a, Size row, Band<Count> /*band*/,
+                                              Size first, const double* x, double factor,
+                                              double* y) {
+    std::array<V, Count> sums;
+#pragma GCC unroll 4
+    for (V& sum : sums) sum = V{};
+    for (Size j = first; j < a.height; ++j) {
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < Count; ++i) {
+        V entry;
+        load(entry, a.data + j * a.stride + row + i * width);
+        sums[i] += entry * x[j];
+      }
+    }
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < Count; ++i) store(factor * sums[i], y + row + i * width);
+  }
+
+  /// A band of a −= x yᵀ, in the columns that start at `first`.
+  template <std::size_t Count>
+  [[gnu::always_inline]] static void subtract(const Rows<double> a, Size row, Band<Count> /*band*/,
+                                              Size first, const double* x, const double* y) {
+    std::array<V, Count> part;
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < Count; ++i) load(part[i], x + row + i * width);
+    for (Size j = first; j < a.height; ++j) {
+      const double factor = -y[j];
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < Count; ++i)
+        add_to(factor * part[i], a.data + j * a.stride + row + i * width);
     }
   }
 
@@ -56,30 +91,34 @@ struct LeafLoops {
     const double tau = 1 / (norm * v[k + 1]);
     alignas(64) Column w{};
     alignas(64) Column zv{};
-    for (Size j = k + 1; j < n; ++j) {
-      add_multiple(tau * v[j], a.data + j * a.stride, w.data(), k + 1, n);
-      add_multiple(tau * v[j], z.data + j * z.stride, zv.data(), 0, n);
-    }
-    add_multiple(-tau / 2 * dot(v, w.data(), n), v, w.data(), k + 1, n);
-    for (Size j = k + 1; j < n; ++j) {
-      add_multiple(-v[j], w.data(), a.data + j * a.stride, k + 1, n);
-      add_multiple(-w[j], v, a.data + j * a.stride, k + 1, n);
-      add_multiple(-v[j], zv.data(), z.data + j * z.stride, 0, n);
-    }
+    const Size top = (k + 1) / lanes * lanes;
+    for_bands(top, n, [&](Size i, auto band) { multiply(a, i, band, k + 1, v, tau, w.data()); });
+    for_bands(0, n, [&](Size i, auto band) { multiply(z, i, band, k + 1, v, tau, zv.data()); });
+    const double along = tau / 2 * dot(v, w.data(), n);
+    for (Size i = k + 1; i < n; ++i) w[i] -= along * v[i];
+    std::fill_n(w.begin(), k + 1, 0.0);
+    for_bands(top, n, [&](Size i, auto band) {
+      subtract(a, i, band, k + 1, w.data(), v);
+      subtract(a, i, band, k + 1, v, w.data());
+    });
+    for_bands(0, n, [&](Size i, auto band) { subtract(z, i, band, k + 1, zv.data(), v); });
     return -norm;
   }
 
   [[gnu::always_inline]] static void rotate(const Rows<double>& z, Size j, double c, double s) {
     double* const left = z.data + j * z.stride;
     double* const right = left + z.stride;
-    for (Size i = 0; i < z.height; i += width) {
-      V a;
-      V b;
-      load(a, left + i);
-      load(b, right + i);
-      store(c * a - s * b, left + i);
-      store(s * a + c * b, right + i);
-    }
+    for_bands(0, z.height, [&](Size row, auto band) {
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < decltype(band)::value; ++i) {
+        V a;
+        V b;
+        load(a, left + row + i * width);
+        load(b, right + row + i * width);
+        store(c * a - s * b, left + row + i * width);
+        store(s * a + c * b, right + row + i * width);
+      }
+    });
   }
 
   /// One QL step with Wilkinson's shift, on rows first, …, last of the tridiagonal matrix (d, e).

@@ -53,12 +53,17 @@ struct IntervalCharges {
 /// small, and so its rounding errors. Otherwise `lone` is −1.
 inline RealVector loewner_weights(const PointSets& points, Index lone, const Boxes& boxes,
                                   Workspace& workspace) {
-  const Size padded = points.poles().size;
+  const Size m = boxes[0].size();
+  const Size padded = round_up(m, leaf_points);
   const Scratch memory(workspace, 3 * padded);
-  double* const poles = memory.data();
-  double* const origins = std::copy_n(points.poles().origin, padded, poles);
-  double* const offsets = std::copy_n(points.roots().origin, padded, origins);
-  std::copy_n(points.roots().offset, padded, offsets);
+  const auto copy = [&](const double* from, Size place) {
+    double* const to = memory.data() + place * padded;
+    std::fill(std::copy_n(from, m, to), to + padded, from[m - 1]);
+    return to;
+  };
+  double* const poles = copy(points.poles().all.origin, 0);
+  double* const origins = copy(points.roots().all.origin, 1);
+  double* const offsets = copy(points.roots().all.offset, 2);
   const double lone_origin = lone < 0 ? 0 : origins[lone];
   const double lone_offset = lone < 0 ? 0 : offsets[lone];
   if (lone >= 0) {  // Its own ratio becomes 1.
@@ -67,7 +72,7 @@ inline RealVector loewner_weights(const PointSets& points, Index lone, const Box
     offsets[lone] = 0;
   }
   const detail::IntervalCharges sources{{poles, nullptr, padded}, {origins, offsets, padded}};
-  RealVector weights(boxes[0].size());
+  RealVector weights(m);
   const Multipole multipole(boxes, 1, workspace);
   multipole.expand(sources);
   multipole.evaluate(sources, [&](const Multipole::Leaf& leaf) {
@@ -94,7 +99,7 @@ inline RealVector loewner_weights(const PointSets& points, Index lone, const Box
 /// Σ wⱼ / (dⱼ − λᵢ)² for each root. A product would give it too, with thrice the rounding error.
 inline RealVector squared_lengths(const PointSets& points, const RealVector& weights,
                                   const Boxes& boxes, Workspace& workspace) {
-  const Size padded = points.poles().size;
+  const Size padded = round_up(weights.size(), leaf_points);
   const Scratch memory(workspace, padded);
   std::fill(std::copy(weights.begin(), weights.end(), memory.data()), memory.data() + padded, 0.0);
   const PointCharges sources{points.poles(), {memory.data(), 1, padded}};

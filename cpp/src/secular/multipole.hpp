@@ -161,9 +161,20 @@ class Multipole {
   Block charges_;
 };
 
-/// Charges at points, as `Sources`. Both are padded to whole leaves, the charges with zeros.
+/// Points whose last leaf is filled up by repeating the last one.
+struct PaddedPoints {
+  Points all;
+  Points last_leaf{};  ///< needed unless `all` holds whole leaves
+
+  /// A part that goes beyond the points must start the last leaf.
+  Points part(Size begin, Size count) const {
+    return begin + count <= all.size ? all.part(begin, count) : last_leaf.part(0, count);
+  }
+};
+
+/// Charges at points, as `Sources`. The charges are padded to whole leaves with zeros.
 struct PointCharges {
-  Points points;
+  PaddedPoints points;
   Block charges;
 
   void expand(const Expansions& expansions, const Box& box, const Block& out) const {
@@ -179,7 +190,7 @@ struct PointCharges {
 };
 
 /// The targets in a leaf, in whole vectors.
-inline Points targets_in(const Box& leaf, const Points& all) {
+inline Points targets_in(const Box& leaf, const PaddedPoints& all) {
   return all.part(leaf.begin, round_up(leaf.size(), lanes));
 }
 

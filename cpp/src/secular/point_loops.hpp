@@ -233,18 +233,18 @@ struct PointLoops {
       V a;
       V b;
       Size s = 0;
-      // Each of a pair has a slope of its own, so that neither waits for the other.
+      // A pair of terms is one fraction, and so is its slope.
       const auto add_one_side = [&](Size end, V& value, V& slope) {
-        V other{};
         for (; s + 1 < end; s += 2) {
-          invert_two(x, sources, s, a, b);
-          const V first_term = weight[s] * a;
-          const V second_term = weight[s + 1] * b;
-          value += first_term + second_term;
-          slope += first_term * a;
-          other += second_term * b;
+          x.subtract_from(sources, s, a);
+          x.subtract_from(sources, s + 1, b);
+          V both = a * b;
+          Set::invert(both);
+          const V first_part = weight[s] * b;
+          const V second_part = weight[s + 1] * a;
+          value += (first_part + second_part) * both;
+          slope += (first_part * b + second_part * a) * both * both;
         }
-        slope += other;
       };
       V value{};
       V slope{};

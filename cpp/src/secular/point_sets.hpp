@@ -6,28 +6,35 @@
 
 namespace hsdc::secular {
 
-/// Each set repeats its last point to fill a leaf.
 class PointSets {
  public:
-  PointSets(const Interlacing& of, Workspace& workspace)
-      : size_(round_up(of.size(), leaf_points)), memory_(workspace, 3 * size_) {
-    const Index m = of.size();
-    double* const poles = memory_.data();
-    double* const origins = poles + size_;
-    double* const offsets = origins + size_;
-    std::copy_n(of.edges.data(), m, poles);
-    std::copy_n(of.offsets.data(), m, offsets);
-    workspace.kernels().fill_origins(of.edges.data(), offsets, m, origins);
-    if (of.small >= 0) origins[of.small] = 0;
-    for (double* const set : {poles, origins, offsets}) std::fill(set + m, set + size_, set[m - 1]);
+  PointSets(const Interlacing& of, Workspace& workspace) : of_(of), origins_(workspace, of.size()) {
+    workspace.kernels().fill_origins(of.edges.data(), of.offsets.data(), of.size(),
+                                     origins_.data());
+    if (of.small >= 0) origins_.data()[of.small] = 0;
+    const Index first = (of.size() - 1) / leaf_points * leaf_points;
+    for (Index k = 0; k < leaf_points; ++k) {
+      const Index i = std::min(first + k, of.size() - 1);
+      last_poles_[k] = of.edges(i);
+      last_origins_[k] = origins_.data()[i];
+      last_offsets_[k] = of.offsets(i);
+    }
   }
 
-  Points poles() const { return {memory_.data(), nullptr, size_}; }
-  Points roots() const { return {memory_.data() + size_, memory_.data() + 2 * size_, size_}; }
+  PaddedPoints poles() const {
+    return {{of_.edges.data(), nullptr, of_.size()}, {last_poles_.data(), nullptr, leaf_points}};
+  }
+  PaddedPoints roots() const {
+    return {{origins_.data(), of_.offsets.data(), of_.size()},
+            {last_origins_.data(), last_offsets_.data(), leaf_points}};
+  }
 
  private:
-  Size size_;
-  Scratch memory_;
+  const Interlacing& of_;
+  Scratch origins_;
+  std::array<double, leaf_points> last_poles_;
+  std::array<double, leaf_points> last_origins_;
+  std::array<double, leaf_points> last_offsets_;
 };
 
 }  // namespace hsdc::secular

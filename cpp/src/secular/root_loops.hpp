@@ -11,8 +11,9 @@ namespace hsdc::secular {
 /// A search works from the nearer pole, mirrored if need be so that the pole is at 0, the root at
 /// t > 0 and the other pole at `gap`. Each step solves the model
 ///     c − s / t + S / (gap − t) = 0
-/// that matches f and f′. At first s carries all the slope from its side. When progress is slow,
-/// the search switches to the pole's true weight or back, and it keeps a bracket to fall back on.
+/// that matches f and f′. At first s is the pole's weight and a share of the slope from behind it:
+/// the share that would match f″ too, if that slope came from the next pole. When progress is slow,
+/// the search switches to the pole's weight alone or back, and it keeps a bracket to fall back on.
 template <class Set>
 struct RootLoops {
   using V = Set::V;
@@ -40,6 +41,7 @@ struct RootLoops {
     Set::settle(side);
     lane(all.side, i) = side;
     lane(all.weight, i) = side > 0 ? left : right;
+    lane(all.behind, i) = side > 0 ? lane(all.behind, i) : lane(all.other_behind, i);
     lane(all.origin, i) = side > 0 ? lane(all.origin, i) : lane(all.other_pole, i);
   }
 
@@ -85,7 +87,15 @@ struct RootLoops {
       V inverse = t;
       Set::invert(inverse);
       const V side_slope = (lane(near.slope, i) - side * lane(near.tilt, i)) / 2;
-      const V s = mode > 0 ? lane(all.weight, i) : side_slope * t * t;
+      const V weight = lane(all.weight, i);
+      const V behind = lane(all.behind, i);
+      V share = gap * (t + behind);
+      Set::invert(share);
+      share *= t * (gap + behind);
+      V excess = side_slope * t * t - weight;
+      excess = excess > 0 ? excess : zero;
+      Set::settle(excess);
+      const V s = mode > 0 ? weight : weight + share * excess;
       const V other_slope = slope - s * inverse * inverse;
       const V far_term = (other_slope > 0 ? other_slope : zero) * rest;  // S / (gap − t)
       const V others = f + s * inverse;

@@ -82,6 +82,8 @@ class LeafRoots {
       all.other_pole[k] = edges(i + 1);
       all.gap[k] = edges(i + 1) - edges(i);
       all.offset[k] = all.upper[k] = all.gap[k] / 2;
+      all.behind[k] = edges(i) - edges(std::max<Index>(i - 1, 0));
+      all.other_behind[k] = edges(std::min(i + 2, z.size())) - edges(i + 1);
       all.weight[k] = z(i) * z(i);
       all.other_weight[k] = i + 1 < z.size() ? z(i + 1) * z(i + 1) : 0;
     }
@@ -184,7 +186,7 @@ inline Interlacing find_roots(const Equation& equation, const Boxes& boxes, doub
     table.col(2).head(m) = (poles.abs() > equation.stiff).select(0, weights);
     table.col(3).head(m) = (poles.abs() > equation.stiff).select(weights / poles, 0);
   }
-  const PointCharges sources{{memory.data(), nullptr, padded}, {&table(0, 1), rows, padded}};
+  const PointCharges sources{{{memory.data(), nullptr, padded}}, {&table(0, 1), rows, padded}};
 
   Interlacing found{equation.edges, RealVector(m)};
   std::vector<int> steps(padded / leaf_points);

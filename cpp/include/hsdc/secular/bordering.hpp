@@ -90,7 +90,9 @@ class Bordering {
   /// The children's carried rows, in their places among the node's. Of each, only the first
   /// `outer` rows are current.
   static Matrix<S> assemble(const Front& front, const std::vector<Part<S>>& parts) {
-    Matrix<S> carried = Matrix<S>::Zero(length(front.carried), front.size);
+    Matrix<S> carried(length(front.carried), front.size);
+    ask_for_huge_pages(carried.data(), bytes_of(carried));
+    carried.setZero();
     for (Index c = 0; c < length(parts); ++c) {
       const Front& child = front.children[c];
       Indices rows(child.outer);

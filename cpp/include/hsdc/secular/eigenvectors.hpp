@@ -106,7 +106,9 @@ struct Strided {
   Index entry_step;
   Index vector_step;
 
-  Strided from(Index vector) const { return {data + vector * vector_step, entry_step, vector_step}; }
+  Strided from(Index vector) const {
+    return {data + vector * vector_step, entry_step, vector_step};
+  }
 };
 
 /// Q: a tree whose rows and columns are permuted, and whose rows are scaled.

@@ -74,12 +74,16 @@ struct Block {
 /// arithmetic.
 class Lookahead {
  public:
+  /// It fetches one line for each `pace` multiplications.
+  explicit Lookahead(Size pace) : pace_(pace) {}
+
   void add(const double* data, Size count) {
     if (end_ < std::ssize(runs_)) runs_[end_++] = {data, count};
   }
 
-  void fetch(Size lines) {
+  void fetch(Size multiplications) {
     constexpr Size line = 8;
+    Size lines = first_ < end_ ? multiplications / pace_ : 0;
     while (lines > 0 && first_ < end_) {
       const auto [data, count] = runs_[first_];
       Size i = done_;
@@ -98,6 +102,7 @@ class Lookahead {
   };
 
   std::array<Run, 2 * leaf_points> runs_;
+  Size pace_;
   Size first_ = 0;
   Size end_ = 0;
   Size done_ = 0;  ///< of the first run
@@ -123,11 +128,8 @@ struct Selection {
   const Position* positions;
   const double* factors;
   Size size;
-  Size known;  ///< positions, with those that later calls will take
-
-  Selection part(Size begin, Size count) const {
-    return {positions + begin, factors + begin, count, known - begin};
-  }
+  Size following =
+      0;  ///< positions after these, whose columns a low block fetches for the next call
 };
 
 /// (xᵢ, xⱼ) ← (c xᵢ − s xⱼ, s xᵢ + c xⱼ)
@@ -166,6 +168,8 @@ struct alignas(64) RootSearches {
   Row gap;
   Row weight;
   Row other_weight;
+  Row behind;  ///< from the origin to the next pole away from the root
+  Row other_behind;
   Row side;  ///< 1 if the origin is the left pole, else −1
   Row lower;
   Row upper;

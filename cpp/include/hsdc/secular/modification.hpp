@@ -68,8 +68,9 @@ struct CarriedRow {
     return data == nullptr ? S{0} : unit * Eigen::numext::conj(data[j * stride]);
   }
 
-  /// The entries lie far apart and are read in the poles' order, so each is asked for early.
-  void fetch_beyond(const Pole& pole, const Poles& poles) const {
+  /// The entries lie far apart and are read in the poles' order, so each is asked for early. GCC
+  /// drops a call that only fetches, unless it is inlined first.
+  [[gnu::always_inline]] void fetch_beyond(const Pole& pole, const Poles& poles) const {
     constexpr Index distance = 24;
     if (data != nullptr && poles.data() + poles.size() - &pole > distance) {
       __builtin_prefetch(data + (&pole)[distance].position * stride);
