@@ -9,14 +9,14 @@
 
 namespace hsdc::secular {
 
-/// Calls `body` with the height of a low block as a constant.
+/// Calls `body` with the height of a low block as its template argument.
 template <class Body>
 [[gnu::always_inline]] inline void with_low_height(Size height, const Body& body) {
   static_assert(Block::most_low_rows == 4);
-  if (height == 1) body(std::integral_constant<Size, 1>{});
-  if (height == 2) body(std::integral_constant<Size, 2>{});
-  if (height == 3) body(std::integral_constant<Size, 3>{});
-  if (height == 4) body(std::integral_constant<Size, 4>{});
+  if (height == 1) body.template operator()<1>();
+  if (height == 2) body.template operator()<2>();
+  if (height == 3) body.template operator()<3>();
+  if (height == 4) body.template operator()<4>();
 }
 
 template <class Set>
@@ -107,14 +107,14 @@ struct BlockLoops {
   [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,
                                             const Block out) {
     if (!Block::is_tall(x.height)) {
-      return with_low_height(x.height, [&](auto height) {
+      return with_low_height(x.height, [&]<Size Height>() {
         for_columns(x, columns, [&](Size p, const double* from) {
           const double factor = columns.factors[p];
 #pragma GCC unroll 4
-          for (Size row = 0; row < height; ++row)
+          for (Size row = 0; row < Height; ++row)
             out.data[row * out.points + p] = from[row] * factor;
         });
-        for (Size row = 0; row < height; ++row) {
+        for (Size row = 0; row < Height; ++row) {
           std::fill_n(out.data + row * out.points + columns.size, leaf_points - columns.size, 0.0);
         }
       });
@@ -140,13 +140,13 @@ struct BlockLoops {
   [[gnu::always_inline]] static void scatter(const Block in, const double* shift, double sign,
                                              const Selection columns, const Rows<double> x) {
     if (!Block::is_tall(x.height)) {
-      return with_low_height(x.height, [&](auto height) {
+      return with_low_height(x.height, [&]<Size Height>() {
         std::array<double, Block::most_low_rows> shifts;
-        std::copy_n(shift, height(), shifts.begin());
+        std::copy_n(shift, Height, shifts.begin());
         for_columns(x, columns, [&](Size p, double* to) {
           const double factor = sign * columns.factors[p];
 #pragma GCC unroll 4
-          for (Size row = 0; row < height; ++row) {
+          for (Size row = 0; row < Height; ++row) {
             to[row] = (in.data[row * in.points + p] + shifts[row]) * factor;
           }
         });

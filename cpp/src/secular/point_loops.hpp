@@ -75,8 +75,10 @@ struct PointLoops {
       V other{};
       V a;
       V b;
-      Size s = 0;
-      for (V c, d; s + 3 < sources.size; s += 4) {
+      V c;
+      V d;
+      const Size whole = sources.size / 4 * 4;
+      for (Size s = 0; s < whole; s += 4) {
         add_two(s, a, b);
         add_two(s + 2, c, d);
         if constexpr (Power == 1) {
@@ -91,7 +93,7 @@ struct PointLoops {
           other += c * d;
         }
       }
-      for (; s < sources.size; ++s) {
+      for (Size s = whole; s < sources.size; ++s) {
         denominator(s, a);
         sum += charge[s] / a;
       }

@@ -1,6 +1,7 @@
 // The change of eigenvectors that one rank-one update or one border brings.
 #pragma once
 
+#include "hsdc/core/tasks.hpp"
 #include "hsdc/secular/cauchy.hpp"
 
 namespace hsdc::secular {
@@ -35,9 +36,8 @@ struct Update {
   void apply(const Rows<S>& x, Workspace& workspace) const {
     if (x.height == 0) return;
     if (tip >= 0) {
-      for (Index k = 0; k < coupling.size(); ++k) {
-        subtract(x, tip, coupling.values[k], coupling.positions[k]);
-      }
+      for_couplings(
+          x, [&](const Rows<S>& part, Position j, S value) { subtract(part, tip, value, j); });
       column(x, tip) *= tip_scale;
     }
     for (Index k = 0; k < phases.size(); ++k) column(x, phases.positions[k]) *= phases.values[k];
@@ -55,9 +55,8 @@ struct Update {
     }
     if (tip < 0) return;
     column(x, tip) *= tip_scale;
-    for (Index k = 0; k < coupling.size(); ++k) {
-      subtract(x, coupling.positions[k], conj(coupling.values[k]), tip);
-    }
+    for_couplings(
+        x, [&](const Rows<S>& part, Position j, S value) { subtract(part, j, conj(value), tip); });
   }
 
   Index bytes() const {
@@ -74,6 +73,26 @@ struct Update {
 
   static auto column(const Rows<S>& x, Position j) {
     return Eigen::Map<Eigen::Vector<S, Eigen::Dynamic>>(x.column(j), x.height);
+  }
+
+  /// Calls `body(some rows, position, value)` for all rows and couplings. The columns come in no
+  /// order that the CPU could foresee, so each is fetched early.
+  template <class Body>
+  void for_couplings(const Rows<S>& x, const Body& body) const {
+    constexpr Index distance = 8;
+    constexpr Index line = 64 / sizeof(S);
+    constexpr Index task_entries = 65536;
+    constexpr Index task_rows = 48;
+    const Index shortest = x.height * coupling.size() > task_entries ? task_rows : x.height;
+    parallel_runs(x.height, shortest, [&](Index /*run*/, Index first, Index end) {
+      const Rows<S> part = x.part(first, end - first);
+      for (Index k = 0; k < coupling.size(); ++k) {
+        const S* later =
+            part.column(coupling.positions[std::min(k + distance, coupling.size() - 1)]);
+        for (Index row = 0; row < part.height; row += line) __builtin_prefetch(later + row);
+        body(part, coupling.positions[k], coupling.values[k]);
+      }
+    });
   }
 
   /// On a few rows, a plain loop beats Eigen's many times.
