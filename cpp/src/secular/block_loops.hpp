@@ -88,91 +88,90 @@ struct BlockLoops {
     }
   }
 
-  /// Calls `body(p, column p)`. The columns come in no order that the CPU could foresee, so those
-  /// that follow are fetched.
+  /// Calls `body(p, column p, factor p)`. The columns come in no order that the CPU could foresee,
+  /// so those that follow are fetched.
   template <class Body>
-  [[gnu::always_inline]] static void for_columns(const Rows<double> x, const Selection columns,
+  [[gnu::always_inline]] static void for_columns(const Rows<double>& x, const Selection& columns,
                                                  const Body& body) {
+    const Position* const positions = columns.positions;
+    const double* const factors = columns.factors;
+    const Size size = columns.size;
+    const Size end = size + (Block::is_tall(x.height) ? 0 : columns.following);
     const auto visit = [&](const auto& column) {
-      const Position* const later = columns.positions + columns.size;
-#pragma GCC unroll 4
-      for (Size p = 0; p < columns.following; ++p) __builtin_prefetch(column(later[p]));
-#pragma GCC unroll 4
-      for (Size p = 0; p < columns.size; ++p) body(p, column(columns.positions[p]));
+      for (Size p = size; p < end; ++p) __builtin_prefetch(column(positions[p]));
+#pragma GCC unroll 2
+      for (Size p = 0; p < size; ++p) body(p, column(positions[p]), factors[p]);
     };
     if (x.map != nullptr) return visit([&](Position j) { return x.column(j); });
-    visit([&](Position j) { return x.data + j * x.stride; });
+    visit([data = x.data, stride = x.stride](Position j) { return data + j * stride; });
   }
 
-  [[gnu::always_inline]] static void gather(const Rows<double> x, const Selection columns,
-                                            const Block out) {
-    if (!Block::is_tall(x.height)) {
-      return with_low_height(x.height, [&]<Size Height>() {
-        for_columns(x, columns, [&](Size p, const double* from) {
-          const double factor = columns.factors[p];
+  [[gnu::always_inline]] static void gather(const Rows<double>& x, const Selection& columns,
+                                            const Block& out) {
+    double* const data = out.data;
+    const Size height = x.height;
+    const Size padded = round_up(columns.size, leaf_points);
+    if (!Block::is_tall(height)) {
+      return with_low_height(height, [&, points = out.points]<Size Height>() {
+        for_columns(x, columns, [&](Size p, const double* from, double factor) {
 #pragma GCC unroll 4
-          for (Size row = 0; row < Height; ++row)
-            out.data[row * out.points + p] = from[row] * factor;
+          for (Size row = 0; row < Height; ++row) data[row * points + p] = from[row] * factor;
         });
         for (Size row = 0; row < Height; ++row) {
-          std::fill_n(out.data + row * out.points + columns.size, leaf_points - columns.size, 0.0);
+          std::fill(data + row * points + columns.size, data + row * points + padded, 0.0);
         }
       });
     }
     const Size stride = out.stride();
-    const Size whole = x.height / width * width;
-    for (Size p = 0; p < columns.size; ++p) {
-      const double* from = x.column(columns.positions[p]);
-      double* to = out.data + p * stride;
-      const double factor = columns.factors[p];
+    const Size whole = height / width * width;
+    for_columns(x, columns, [&](Size p, const double* from, double factor) {
+      double* const to = data + p * stride;
       V v;
       for (Size row = 0; row < whole; row += width) {
         load(v, from + row);
         store(v * factor, to + row);
       }
-      if (whole == x.height) continue;
-      load_part(v, from + whole, x.height - whole);
+      if (whole == height) return;
+      load_part(v, from + whole, height - whole);
       store(v * factor, to + whole);
-    }
-    std::fill(out.from(columns.size).data, out.from(leaf_points).data, 0.0);
+    });
+    std::fill(data + columns.size * stride, data + padded * stride, 0.0);
   }
 
-  [[gnu::always_inline]] static void scatter(const Block in, const double* shift, double sign,
-                                             const Selection columns, const Rows<double> x) {
-    if (!Block::is_tall(x.height)) {
-      return with_low_height(x.height, [&]<Size Height>() {
-        std::array<double, Block::most_low_rows> shifts;
+  [[gnu::always_inline]] static void scatter(const Block& in, const double* shift, double sign,
+                                             const Selection& columns, const Rows<double>& x) {
+    const double* const data = in.data;
+    const Size height = x.height;
+    if (!Block::is_tall(height)) {
+      return with_low_height(height, [&, points = in.points]<Size Height>() {
+        std::array<double, Height> shifts;
         std::copy_n(shift, Height, shifts.begin());
-        for_columns(x, columns, [&](Size p, double* to) {
-          const double factor = sign * columns.factors[p];
+        for_columns(x, columns, [&](Size p, double* to, double factor) {
 #pragma GCC unroll 4
           for (Size row = 0; row < Height; ++row) {
-            to[row] = (in.data[row * in.points + p] + shifts[row]) * factor;
+            to[row] = (data[row * points + p] + shifts[row]) * (sign * factor);
           }
         });
       });
     }
     const Size stride = in.stride();
-    const Size whole = x.height / width * width;
-    for (Size p = 0; p < columns.size; ++p) {
-      const double* from = in.data + p * stride;
-      double* to = x.column(columns.positions[p]);
-      const double factor = sign * columns.factors[p];
+    const Size whole = height / width * width;
+    for_columns(x, columns, [&](Size p, double* to, double factor) {
       V v;
       const auto finish = [&](Size row) {
         V added;
-        load(v, from + row);
+        load(v, data + p * stride + row);
         load(added, shift + row);
-        v = (v + added) * factor;
+        v = (v + added) * (sign * factor);
       };
       for (Size row = 0; row < whole; row += width) {
         finish(row);
         store(v, to + row);
       }
-      if (whole == x.height) continue;
+      if (whole == height) return;
       finish(whole);
-      store_part(v, to + whole, x.height - whole);
-    }
+      store_part(v, to + whole, height - whole);
+    });
   }
 
   [[gnu::always_inline]] static void rotate(std::span<const PlaneRotation> rotations, bool undo,

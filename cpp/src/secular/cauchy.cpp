@@ -78,8 +78,8 @@ class CauchyProduct {
       return {&positions[leaf.begin], all_factors + leaf.begin, leaf.size(), following(leaf)};
     }
 
-    void load(const Box& leaf) const {
-      kernels.gather(x, columns(leaf, factors), charges.from(leaf.begin));
+    void load(const Box& box) const {
+      kernels.gather(x, columns(box, factors), charges.from(box.begin));
     }
 
     void expand(Expansions expansions, const Box& leaf, const Block& out) const {

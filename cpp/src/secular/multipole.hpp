@@ -8,7 +8,7 @@
 namespace hsdc::secular {
 
 /// One pass up the boxes and one down. A `Sources` has, for a leaf box,
-///     void load(box)                                    if it must make its charges ready;
+///     void load(box or an ancestor)                     if it must make its charges ready;
 ///     void expand(expansions, box, out)                 its charges at the box's nodes;
 ///     void add_field(expansions, link, targets, out)    its exact field.
 class Multipole {
@@ -34,7 +34,7 @@ class Multipole {
   template <class Sources>
   void expand(const Sources& sources) const {
     const Scratch room(workspace_, task_room());
-    ascend(0, sources, room.data());
+    ascend(0, sources, room.data(), false);
   }
 
   /// Calls `finish(leaf)` once for every leaf, from several threads.
@@ -75,6 +75,10 @@ class Multipole {
   }
 
  private:
+  /// Low charges are made ready for several leaves at once, since a vector that was just written
+  /// number by number is slow to read.
+  static constexpr Size loaded_entries = 512;
+
   Size level_room() const { return Block::room(height_, leaf_points); }
   /// A tile, and a block for each level.
   Size task_room() const {
@@ -88,20 +92,27 @@ class Multipole {
   }
 
   template <class Sources>
-  void ascend(Size id, const Sources& sources, double* tile) const {
+  void ascend(Size id, const Sources& sources, double* tile, bool is_loaded) const {
     const Box& box = boxes_[id];
     boxes_.fetch_beyond(box);
     const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
+    if constexpr (requires { sources.load(box); }) {
+      if (!is_loaded && (box.is_leaf() || box.size() * height_ <= loaded_entries)) {
+        sources.load(box);
+        is_loaded = true;
+      }
+    }
     if (box.is_leaf()) {
-      if constexpr (requires { sources.load(box); }) sources.load(box);
       if (!boxes_.is_direct()) sources.expand(expansions, box, charges(id));
       return;
     }
     if (is_task(box)) {
-      parallel([&] { ascend(box.child, sources, tile); },
-               [&] { ascend(box.child + 1, sources, Scratch(workspace_, task_room()).data()); });
+      parallel([&] { ascend(box.child, sources, tile, is_loaded); },
+               [&] {
+                 ascend(box.child + 1, sources, Scratch(workspace_, task_room()).data(), is_loaded);
+               });
     } else {
-      for (const int i : {0, 1}) ascend(box.child + i, sources, tile);
+      for (const int i : {0, 1}) ascend(box.child + i, sources, tile, is_loaded);
     }
     if (boxes_.is_direct()) return;
     expansions.anterpolate({0, box.span.width},
