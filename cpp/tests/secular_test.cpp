@@ -39,7 +39,7 @@ const Test fast_sums("fast sums match direct ones with every kernel, however pol
       check_below((c.z.transpose() - z).norm(), 1e-13);
       const Matrix<double> entries = entries_of(c);
       check_below((entries.colwise().norm().array() - 1).abs().maxCoeff(), 1e-14);
-      for (const Index rows : {1, 2, 3, 4, 5, 14, 29, 101}) {
+      for (const Index rows : {1, 2, 3, 4, 5, 14, 29, 62, 199}) {
         const bool transposed = (rows + kind) % 2 == 0;
         const Matrix<double> direct = transposed ? entries.transpose() : entries;
         const Matrix<double> charges = Random(2).matrix<double>(rows, m);

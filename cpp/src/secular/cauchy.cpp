@@ -43,7 +43,7 @@ class CauchyProduct {
 
   /// Tall blocks go in panels, each of which forms the tiles once.
   void apply(const Rows<double>& x) const {
-    const Size panels = (x.height + Block::most_rows - 1) / Block::most_rows;
+    const Size panels = (x.height + tallest_panel - 1) / tallest_panel;
     const Size height = round_up((x.height + panels - 1) / panels, Block::strip);
     parallel_for(0, (x.height + height - 1) / height, [&](Index i) {
       const Rows<double> panel = x.part(i * height, std::min(height, x.height - i * height));
@@ -54,6 +54,8 @@ class CauchyProduct {
   }
 
  private:
+  /// More rows share each tile, but a few leaves of them must fit in the second cache.
+  static constexpr Size tallest_panel = 8 * Block::strip;
   /// A block of up to so many entries stays in the second cache, with its copy and its expansions.
   static constexpr Size cached_entries = 16384;
   /// Multiplications for each line that is fetched, such that a leaf's products fetch all that the
@@ -132,7 +134,7 @@ class CauchyProduct {
                            positions,
                            (transposed_ ? scale : z).data()};
     double* const tip = x.column(positions[0]);
-    std::array<double, Block::most_rows> shift;
+    std::array<double, tallest_panel> shift;
     std::fill_n(shift.begin(), round_up(x.height, lanes), 0.0);
     if (with_tip && !transposed_) std::copy_n(tip, x.height, shift.begin());
 

@@ -55,7 +55,7 @@ struct PointLoops {
   }
 
   /// For one row. Terms share a division, which is the slow part. No product holds more than four
-  /// distances, or a charge and more than one.
+  /// distances, or a charge and more than one denominator.
   template <int Power>
   [[gnu::always_inline]] static void add_fractions(const Points sources, const double* charge,
                                                    const Points& targets, double* out) {

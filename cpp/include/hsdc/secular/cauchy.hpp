@@ -33,8 +33,8 @@ struct Cauchy {
   RealVector scale{};
   bool bordered = false;
   double stiff = infinity;
-  std::shared_ptr<const CauchyPlan>
-      plan{};  ///< follows from the rest; without it, each product makes its own
+  /// The boxes, which follow from the rest. Without them, each product makes its own.
+  std::shared_ptr<const CauchyPlan> plan{};
 
   Index size() const { return length(positions); }
   Index bytes() const;

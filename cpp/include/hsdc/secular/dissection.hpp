@@ -10,7 +10,7 @@
 
 namespace hsdc::secular {
 
-/// A node of at most this many rows goes to LAPACK whole, if its rows are evenly scaled.
+/// A node of at most this many rows is solved as a dense matrix, if its rows are evenly scaled.
 inline Index default_leaf_size(Index separator) {
   return std::min<Index>(32 + 8 * separator, 1024);
 }
@@ -18,7 +18,7 @@ inline Index default_leaf_size(Index separator) {
 /// Trees need not go below this size.
 inline constexpr Index smallest_leaf = 16;
 
-/// LAPACK's errors go with the largest row, so it gets only rows within this factor of each other.
+/// A dense leaf's errors go with its largest row, so its rows are within this factor of each other.
 inline constexpr double even_spread = 64;
 
 /// The most decades by which rows may differ in size. Beyond them, the eigenvalues and their
@@ -59,7 +59,7 @@ struct Front {
   Index outer = 0;
   double smallest = infinity;  ///< of the rows' sizes
   double largest = 0;
-  bool dense = false;  ///< whether LAPACK is to be tried
+  bool dense = false;  ///< whether it is to be tried as a dense matrix
   Index path = 0;      ///< the most borders on a path down from here
   Workload work{};     ///< of the whole subtree
 

@@ -50,20 +50,25 @@ struct alignas(64) Basis {
 /// that vectors run over the points. A tall one is stored point after point, in whole vectors.
 struct Block {
   static constexpr Size most_low_rows = 4;
-  static constexpr Size strip = 24;  ///< rows that a product takes at a time
-  static constexpr Size most_rows = 4 * strip;
+  static constexpr Size strip = 24;             ///< rows that a product takes at a time
+  static constexpr Size most_rows = 4 * strip;  ///< that go through a tree together
 
   double* data;
   Size height;
   Size points;  ///< that there is room for
 
   static constexpr bool is_tall(Size height) { return height > most_low_rows; }
+  /// Points that are a multiple of 64 numbers apart would compete for a few sets of the cache.
+  static constexpr Size padded(Size height) {
+    const Size whole = round_up(height, lanes);
+    return whole % 64 == 0 ? whole + lanes : whole;
+  }
   static constexpr Size room(Size height, Size points) {
-    return (is_tall(height) ? round_up(height, lanes) : height) * points;
+    return (is_tall(height) ? padded(height) : height) * points;
   }
 
   /// From one point to the next.
-  Size stride() const { return is_tall(height) ? round_up(height, lanes) : 1; }
+  Size stride() const { return is_tall(height) ? padded(height) : 1; }
   Block from(Size point) const { return {data + point * stride(), height, points}; }
   double& operator()(Size row, Size point) const {
     return data[point * stride() + row * (is_tall(height) ? 1 : points)];
@@ -174,7 +179,7 @@ struct alignas(64) RootSearches {
   Row lower;
   Row upper;
   Row previous;
-  Row mode;  ///< 1 while the model takes the pole's true weight, else −1
+  Row mode;  ///< 1 while the model takes only the pole's weight, else −1
   Row open;  ///< 1 until the root is found, then 0
   bool is_border;
   double tip;
@@ -217,7 +222,7 @@ struct Kernels {
   /// Moves on searches begin ≤ i < end. `far` has a leaf of slopes and a leaf of values.
   void (*advance)(RootSearches& searches, const SecularSums& near, const double* far, Size begin,
                   Size end);
-  /// Fills a leaf of `out` with the columns times their factors, and then with zeros.
+  /// Fills whole leaves of `out` with the columns times their factors, and then with zeros.
   void (*gather)(const Rows<double>& x, const Selection& columns, const Block& out);
   /// Sets each column to `sign` times its factor times the sum of `shift` and its point of `in`.
   void (*scatter)(const Block& in, const double* shift, double sign, const Selection& columns,

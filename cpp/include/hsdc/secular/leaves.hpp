@@ -6,7 +6,7 @@
 
 namespace hsdc::secular {
 
-/// `eigh` for at most `largest_own_leaf` rows, where LAPACK spends most of its time in calls.
+/// `eigh` for 1 to `largest_own_leaf` rows, where LAPACK spends most of its time in calls.
 DenseEigen<double> small_eigh(const Matrix<double>& a, const Kernels& kernels);
 
 /// As `eigh`, but it may return vectors that are not wanted.

@@ -15,7 +15,7 @@ class SecularOptions:
     Attributes
     ----------
     leaf_size : int, optional
-        LAPACK solves evenly scaled blocks up to this size, and those that have no separator.
+        Evenly scaled blocks up to this size, or without a separator, are solved as dense matrices.
         By default it follows from the separators, or from the rank of a HODLR matrix.
     """
 
