@@ -112,7 +112,7 @@ struct BlockLoops {
     const Size height = x.height;
     const Size padded = round_up(columns.size, leaf_points);
     if (!Block::is_tall(height)) {
-      return with_low_height(height, [&, points = out.points]<Size Height>() {
+      return with_low_height(height, [&, points = out.points]<Size Height> {
         for_columns(x, columns, [&](Size p, const double* from, double factor) {
 #pragma GCC unroll 4
           for (Size row = 0; row < Height; ++row) data[row * points + p] = from[row] * factor;
@@ -143,7 +143,7 @@ struct BlockLoops {
     const double* const data = in.data;
     const Size height = x.height;
     if (!Block::is_tall(height)) {
-      return with_low_height(height, [&, points = in.points]<Size Height>() {
+      return with_low_height(height, [&, points = in.points]<Size Height> {
         std::array<double, Height> shifts;
         std::copy_n(shift, Height, shifts.begin());
         for_columns(x, columns, [&](Size p, double* to, double factor) {

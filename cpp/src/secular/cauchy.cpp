@@ -64,7 +64,8 @@ class CauchyProduct {
   static constexpr Size downward_pace = 256;
 
   /// Columns of x times their factors, as `Sources`.
-  struct Gathered : PointCharges {
+  struct Gathered {
+    PointCharges copy;
     const Kernels& kernels;
     Rows<double> x;
     std::span<const Position> positions;
@@ -81,7 +82,7 @@ class CauchyProduct {
     }
 
     void load(const Box& box) const {
-      kernels.gather(x, columns(box, factors), charges.from(box.begin));
+      kernels.gather(x, columns(box, factors), copy.charges.from(box.begin));
     }
 
     void expand(Expansions expansions, const Box& leaf, const Block& out) const {
@@ -90,7 +91,12 @@ class CauchyProduct {
         look_past(leaf, leaf.end, ahead);
         expansions.look(ahead);
       }
-      PointCharges::expand(expansions, leaf, out);
+      copy.expand(expansions, leaf, out);
+    }
+
+    void add_field(const Expansions& expansions, const Link& link, const Points& targets,
+                   const Block& out) const {
+      copy.add_field(expansions, link, targets, out);
     }
 
     /// Adds the next leaf's columns, and the leaf of charges that starts at `point`.
@@ -98,7 +104,7 @@ class CauchyProduct {
       for (Size p = 0; p < following(leaf); ++p)
         ahead.add(x.column(positions[leaf.end + p]), x.height);
       if (point < length(positions))
-        ahead.add(charges.from(point).data, Block::room(x.height, leaf_points));
+        ahead.add(copy.charges.from(point).data, Block::room(x.height, leaf_points));
     }
   };
 
@@ -158,7 +164,7 @@ class CauchyProduct {
     });
     if (!with_tip || !transposed_) return;
     // The tip gets the total charge, which an expansion keeps.
-    const Block charges = boxes_.is_direct() ? sources.charges : multipole.charges(0);
+    const Block charges = boxes_.is_direct() ? sources.copy.charges : multipole.charges(0);
     const Size count = boxes_.is_direct() ? c_.size() : order;
     const Eigen::InnerStride<> step(charges.stride());
     for (Size row = 0; row < x.height; ++row) {
