@@ -109,6 +109,21 @@ const Test small_leaves("small leaves are solved to rounding with every kernel, 
   }
 });
 
+const Test tight_leaves(
+    "the QL iteration converges on entries near the rounding of the diagonal", [] {
+      constexpr Index n = 64;
+      for (const secular::Kernels& kernels : secular::available_kernels()) {
+        for (int seed = 0; seed < 16; ++seed) {
+          const Matrix<double> noise = 1e-17 * (seed + 1) * Random(seed).matrix<double>(n, n);
+          Matrix<double> z = Matrix<double>::Identity(n, n);
+          Matrix<double> a = 1.9 * z + (noise + noise.transpose());
+          RealVector values(n);
+          check(kernels.diagonalise({a.data(), n, n}, {z.data(), n, n}, values.data()));
+          check_below((values.array() - 1.9).abs().maxCoeff(), 3e-14);
+        }
+      }
+    });
+
 const Test secular_layouts("a product does not depend on how its vectors are stored", [] {
   constexpr Index n = 200;
   const auto solution = secular::solve(toeplitz(n, 2), toeplitz(n, 1).shifted(-8));

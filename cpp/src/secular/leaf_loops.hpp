@@ -157,18 +157,23 @@ struct LeafLoops {
 
   [[gnu::always_inline]] static bool diagonalise(const Rows<double> a, const Rows<double> z,
                                                  double* d) {
-    constexpr double negligible = std::numeric_limits<double>::epsilon() / 4;
     const Size n = a.height;
     Column e{};
     for (Size k = 0; k < n; ++k) {
       d[k] = a.data[k * a.stride + k];
       if (k + 1 < n) e[k] = reflect(a, z, k);
     }
+    // No shift can resolve an entry that is below the rounding of its two diagonal neighbours.
+    const auto couples = [&](Size i) {
+      constexpr double rounding = std::numeric_limits<double>::epsilon() / 2;
+      return i + 1 < n &&
+             std::abs(e[i]) > rounding * std::max(std::abs(d[i]) + std::abs(d[i + 1]), 0.5);
+    };
     for (Size first = 0; first < n; ++first) {
-      for (int sweeps = 0; std::abs(e[first]) > negligible; ++sweeps) {
+      for (int sweeps = 0; couples(first); ++sweeps) {
         if (sweeps == most_sweeps) return false;
         Size last = first + 1;
-        while (std::abs(e[last]) > negligible) ++last;
+        while (couples(last)) ++last;
         sweep(d, e.data(), first, last, z);
       }
     }

@@ -49,7 +49,7 @@ DenseEigen<double> small_eigh(const Matrix<double>& a, const Kernels& kernels) {
   both.topRightCorner(n, n).diagonal().setOnes();
   RealVector values(n);
   if (!kernels.diagonalise({&both(0, 0), n, stride}, {&both(0, n), n, stride}, values.data())) {
-    throw NumericalError("the QL iteration did not converge");
+    return eigh(a);
   }
   Matrix<double> x = both.topRightCorner(n, n);
   refine_eigenpairs(scaled, values, x);
