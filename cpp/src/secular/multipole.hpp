@@ -8,7 +8,7 @@
 namespace hsdc::secular {
 
 /// One pass up the boxes and one down. A `Sources` has, for a leaf box,
-///     void load(box)                                    if it must make its charges ready;
+///     void load(box or an ancestor)                     if it must make its charges ready;
 ///     void expand(expansions, box, out)                 its charges at the box's nodes;
 ///     void add_field(expansions, link, targets, out)    its exact field.
 class Multipole {
@@ -28,19 +28,20 @@ class Multipole {
     const Block* far;  ///< the field at its nodes, if it has one
     Block room;        ///< for the field at its points
     Expansions expansions;
+    Size next;  ///< the largest box that starts where it ends, or 0
   };
 
   template <class Sources>
   void expand(const Sources& sources) const {
     const Scratch room(workspace_, task_room());
-    ascend(0, sources, room.data());
+    ascend(0, sources, room.data(), false);
   }
 
   /// Calls `finish(leaf)` once for every leaf, from several threads.
   template <class Sources, class Finish>
   void evaluate(const Sources& sources, const Finish& finish) const {
     const Scratch room(workspace_, task_room());
-    descend(0, {}, false, sources, finish, room.data(), room.data() + Expansions::tile_size);
+    descend(0, 0, {}, false, sources, finish, room.data(), room.data() + Expansions::tile_size);
   }
 
   Block charges(Size box) const { return charges_.from(order * box); }
@@ -56,13 +57,28 @@ class Multipole {
     }
     for (const Link& link : leaf.links) {
       if (link.kind != Link::Kind::nodes_to_points) continue;
-      Nodes nodes = leaf.expansions.nodes_from(span(link.box).start);
-      leaf.expansions.add_cauchy(nodes.add(span(link.box)).points(), charges(link.box), targets,
+      Nodes nodes = leaf.expansions.nodes_from(span(link.box()).start);
+      leaf.expansions.add_cauchy(nodes.add(span(link.box())).points(), charges(link.box()), targets,
                                  leaf.room);
     }
   }
 
+  /// Adds the charges that the boxes up to the next leaf will be the first to read.
+  void look_past(const Leaf& leaf, Lookahead& ahead) const {
+    for (Size id = leaf.next; id > 0; id = boxes_[id].child) {
+      for (const Link& link : boxes_.links(boxes_[id])) {
+        if (link.kind == Link::Kind::nodes_to_nodes && link.box() > id) {
+          ahead.add(charges(link.box()).data, Block::room(height_, order));
+        }
+      }
+    }
+  }
+
  private:
+  /// Low charges are made ready for several leaves at once, since a vector that was just written
+  /// number by number is slow to read.
+  static constexpr Size loaded_entries = 512;
+
   Size level_room() const { return Block::room(height_, leaf_points); }
   /// A tile, and a block for each level.
   Size task_room() const {
@@ -76,19 +92,27 @@ class Multipole {
   }
 
   template <class Sources>
-  void ascend(Size id, const Sources& sources, double* tile) const {
+  void ascend(Size id, const Sources& sources, double* tile, bool is_loaded) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile, power_);
+    boxes_.fetch_beyond(box);
+    const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
+    if constexpr (requires { sources.load(box); }) {
+      if (!is_loaded && (box.is_leaf() || box.size() * height_ <= loaded_entries)) {
+        sources.load(box);
+        is_loaded = true;
+      }
+    }
     if (box.is_leaf()) {
-      if constexpr (requires { sources.load(box); }) sources.load(box);
       if (!boxes_.is_direct()) sources.expand(expansions, box, charges(id));
       return;
     }
     if (is_task(box)) {
-      parallel([&] { ascend(box.child, sources, tile); },
-               [&] { ascend(box.child + 1, sources, Scratch(workspace_, task_room()).data()); });
+      parallel([&] { ascend(box.child, sources, tile, is_loaded); },
+               [&] {
+                 ascend(box.child + 1, sources, Scratch(workspace_, task_room()).data(), is_loaded);
+               });
     } else {
-      for (const int i : {0, 1}) ascend(box.child + i, sources, tile);
+      for (const int i : {0, 1}) ascend(box.child + i, sources, tile, is_loaded);
     }
     if (boxes_.is_direct()) return;
     expansions.anterpolate({0, box.span.width},
@@ -98,25 +122,25 @@ class Multipole {
 
   /// `far` is for the field at the box's nodes, and `spare` for those below it.
   template <class Sources, class Finish>
-  void descend(Size id, const Block& far, bool has_far, const Sources& sources,
+  void descend(Size id, Size next, const Block& far, bool has_far, const Sources& sources,
                const Finish& finish, double* tile, double* spare) const {
     const Box& box = boxes_[id];
-    const Expansions expansions(workspace_.kernels(), tile, power_);
-    Nodes own = expansions.nodes_from(box.span.start);
-    own.add(box.span);
+    boxes_.fetch_beyond(box);
+    const Expansions expansions(workspace_.kernels(), basis_, tile, power_);
     for (const Link& link : boxes_.links(box)) {
       if (link.kind == Link::Kind::nodes_to_nodes) {
-        expansions.add_cauchy(expansions.nodes_from(box.span.start).add(span(link.box)).relative(),
-                              charges(link.box), own.relative(), far);
+        expansions.translate(span(link.box()), charges(link.box()), box.span, far);
         has_far = true;
       } else if (link.kind == Link::Kind::points_to_nodes) {
-        sources.add_field(expansions, link, own.points(), far);
+        sources.add_field(expansions, link,
+                          expansions.nodes_from(box.span.start).add(box.span).points(), far);
         has_far = true;
       }
     }
     const Block below{spare, height_, leaf_points};
     if (box.is_leaf()) {
-      return finish(Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions});
+      return finish(
+          Leaf{box, boxes_.links(box), has_far ? &far : nullptr, below, expansions, next});
     }
     if (has_far) {
       expansions.interpolate({0, box.span.width}, far,
@@ -125,7 +149,8 @@ class Multipole {
       std::fill_n(spare, level_room(), 0.0);
     }
     const auto child = [&](int i, double* its_tile, double* its_spare) {
-      descend(box.child + i, below.from(i * order), has_far, sources, finish, its_tile, its_spare);
+      descend(box.child + i, i == 0 ? box.child + 1 : next, below.from(i * order), has_far, sources,
+              finish, its_tile, its_spare);
     };
     if (is_task(box)) {
       parallel([&] { child(0, tile, spare + level_room()); },
@@ -139,6 +164,7 @@ class Multipole {
   }
 
   const Boxes& boxes_;
+  const Basis& basis_ = Interpolation::get().basis;
   Size height_;
   int power_;
   Workspace& workspace_;
@@ -146,9 +172,20 @@ class Multipole {
   Block charges_;
 };
 
-/// Charges at points, as `Sources`. Both are padded to whole leaves, the charges with zeros.
+/// Points whose last leaf is filled up by repeating the last one.
+struct PaddedPoints {
+  Points all;
+  Points last_leaf{};  ///< needed unless `all` holds whole leaves
+
+  /// A part that goes beyond the points must start the last leaf.
+  Points part(Size begin, Size count) const {
+    return begin + count <= all.size ? all.part(begin, count) : last_leaf.part(0, count);
+  }
+};
+
+/// Charges at points, as `Sources`. The charges are padded to whole leaves with zeros.
 struct PointCharges {
-  Points points;
+  PaddedPoints points;
   Block charges;
 
   void expand(const Expansions& expansions, const Box& box, const Block& out) const {
@@ -164,7 +201,7 @@ struct PointCharges {
 };
 
 /// The targets in a leaf, in whole vectors.
-inline Points targets_in(const Box& leaf, const Points& all) {
+inline Points targets_in(const Box& leaf, const PaddedPoints& all) {
   return all.part(leaf.begin, round_up(leaf.size(), lanes));
 }
 
