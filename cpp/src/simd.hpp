@@ -1,6 +1,9 @@
 // The instruction sets. A kernel is written once over a vector type, and `run` inlines it into one
 // function for each set. Vectors are passed by reference: by value, the ABI would depend on the
 // set.
+//
+// Clang flattens only one level of calls, and what it leaves would lack the instruction set. So the
+// loops stand between HSDC_BEGIN_LOOPS and HSDC_END_LOOPS, and all that they include comes before.
 #pragma once
 
 #include <array>
@@ -8,15 +11,26 @@
 #include <cstddef>
 #include <cstring>
 #include <type_traits>
+#include <vector>
 
 #ifdef __x86_64__
 #include <immintrin.h>
+#endif
+
+#ifdef __clang__
+#define HSDC_BEGIN_LOOPS \
+  _Pragma("clang attribute push(__attribute__((always_inline)), apply_to = function)")
+#define HSDC_END_LOOPS _Pragma("clang attribute pop")
+#else
+#define HSDC_BEGIN_LOOPS
+#define HSDC_END_LOOPS
 #endif
 
 namespace hsdc {
 
 /// This is SSE2 on x86, and NEON on Arm.
 struct Portable {
+  static constexpr const char* name = "portable";
   using V [[gnu::vector_size(16)]] = double;
 #ifdef __aarch64__
   static constexpr int registers = 32;
@@ -43,6 +57,7 @@ struct Portable {
 
 #ifdef __x86_64__
 struct Avx2 {
+  static constexpr const char* name = "avx2";
   using V [[gnu::vector_size(32)]] = double;
   static constexpr int registers = 16;
 
@@ -89,6 +104,7 @@ struct Avx2 {
 };
 
 struct Avx512 {
+  static constexpr const char* name = "avx512";
   using V [[gnu::vector_size(64)]] = double;
   static constexpr int registers = 32;
 
@@ -137,11 +153,24 @@ struct Avx512 {
 
 /// AMD divides a whole vector in a few cycles, and multiplies meanwhile.
 struct Avx512Dividing : Avx512 {
+  static constexpr const char* name = "avx512-div";
   static bool is_preferred() { return is_supported() && __builtin_cpu_is("amd"); }
 
   [[gnu::target("avx512f,fma")]] static void invert(V& x) { x = 1 / x; }
 };
 #endif
+
+/// `Table<Set>::kernels()` for each set that this CPU can run, fastest first.
+template <class Kernels, template <class> class Table, bool WithPortable = true>
+std::vector<Kernels> kernels_of_each_set() {
+  std::vector<Kernels> sets;
+#ifdef __x86_64__
+  if (Avx512::is_supported()) sets.push_back(Table<Avx512>::kernels());
+  if (Avx2::is_supported()) sets.push_back(Table<Avx2>::kernels());
+#endif
+  if constexpr (WithPortable) sets.push_back(Table<Portable>::kernels());
+  return sets;
+}
 
 template <class V>
 [[gnu::always_inline]] inline void load(V& v, const double* from) {

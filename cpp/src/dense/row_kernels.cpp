@@ -1,33 +1,33 @@
 // The loops over blocks stored by rows, compiled for each instruction set.
-#include <vector>
+#include "hsdc/dense/row_kernels.hpp"
 
+#include <algorithm>
+
+#include "../simd.hpp"
+
+HSDC_BEGIN_LOOPS
 #include "row_loops.hpp"
+HSDC_END_LOOPS
 
 namespace hsdc::rowwise {
 namespace {
 
 template <class Set>
-Kernels kernels_for(const char* name) {
-  return {name,
-          &Set::template run<&RowLoops<Set>::multiply>,
-          &Set::template run<&RowLoops<Set>::multiply_sparse>,
-          &Set::template run<&RowLoops<Set>::move>,
-          &Set::template run<&RowLoops<Set>::forward>,
-          &Set::template run<&RowLoops<Set>::backward>};
-}
+struct Table {
+  static Kernels kernels() {
+    return {Set::name,
+            &Set::template run<&RowLoops<Set>::multiply>,
+            &Set::template run<&RowLoops<Set>::multiply_sparse>,
+            &Set::template run<&RowLoops<Set>::move>,
+            &Set::template run<&RowLoops<Set>::forward>,
+            &Set::template run<&RowLoops<Set>::backward>};
+  }
+};
 
 }  // namespace
 
 std::span<const Kernels> available_kernels() {
-  static const std::vector<Kernels> available = [] {
-    std::vector<Kernels> sets;
-#ifdef __x86_64__
-    if (Avx512::is_supported()) sets.push_back(kernels_for<Avx512>("avx512"));
-    if (Avx2::is_supported()) sets.push_back(kernels_for<Avx2>("avx2"));
-#endif
-    sets.push_back(kernels_for<Portable>("portable"));
-    return sets;
-  }();
+  static const auto available = kernels_of_each_set<Kernels, Table>();
   return available;
 }
 

@@ -1,7 +1,6 @@
 #include "hsdc/secular/panels.hpp"
 
 #include <algorithm>
-#include <vector>
 
 #include "../simd.hpp"
 
@@ -101,14 +100,7 @@ struct PanelLoops {
 }  // namespace
 
 std::span<const PanelKernels> available_panel_kernels() {
-  static const std::vector<PanelKernels> available{[] {
-    std::vector<PanelKernels> sets{PanelLoops<Portable>::kernels()};
-#ifdef __x86_64__
-    if (Avx2::is_supported()) sets.insert(sets.begin(), PanelLoops<Avx2>::kernels());
-    if (Avx512::is_supported()) sets.insert(sets.begin(), PanelLoops<Avx512>::kernels());
-#endif
-    return sets;
-  }()};
+  static const auto available = kernels_of_each_set<PanelKernels, PanelLoops>();
   return available;
 }
 

@@ -117,7 +117,7 @@ class Info:
 
     @property
     def dense_sizes(self) -> tuple[int, ...]:
-        """The sizes of the blocks that hSDC left to LAPACK."""
+        """The sizes of the blocks that hSDC left to a dense solver."""
         return tuple(int(size) for size in self._column("size")[self._is("dense")])
 
     @property

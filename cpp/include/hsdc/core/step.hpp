@@ -23,7 +23,7 @@ enum class StepKind : char {
   divide,   ///< the spectrum was split at a shift
   split,    ///< the rows were split at a negligible coupling
   cluster,  ///< the block was diagonal to within the tolerance
-  dense,    ///< LAPACK solved the block
+  dense,    ///< a dense solver took the block
   merge,    ///< the secular engine joined two blocks
 };
 

@@ -1,5 +1,5 @@
-// Default sizes of leaves and of the blocks that LAPACK solves. In each function, `rank` is the
-// bandwidth of a band, or else the off-diagonal rank.
+// Default sizes of leaves and of the blocks that are solved densely. In each function, `rank` is
+// the bandwidth of a band, or else the off-diagonal rank.
 #pragma once
 
 #include <algorithm>
@@ -24,9 +24,9 @@ inline Index paper_n_stop(Index rank) {
   return rank <= 1 ? 3250 : 2500;
 }
 
-/// The caller's n_stop, or else the size up to which LAPACK is faster than a divide step followed
-/// by LAPACK on both halves. It is chosen for each block. A LAPACK call cannot be interrupted, so
-/// the size has a cap.
+/// The caller's n_stop, or else the size up to which a dense solver is faster than a divide step
+/// followed by it on both halves. It is chosen for each block. A LAPACK call cannot be interrupted,
+/// so the size has a cap.
 inline Index n_stop(Index rank, bool is_band, const Settings& settings) {
   if (settings.n_stop > 0) return settings.n_stop;
   return std::min(is_band ? 500 + 70 * rank : 400 + 15 * rank, Index{1800} + 4 * rank);

@@ -23,7 +23,7 @@ class SDCOptions:
         Rows of a dense diagonal block. By default it is 1.25 times the rank of each matrix, from
         16 to 512. A step merges leaves that are too small for a well-conditioned basis.
     n_stop : int, optional
-        LAPACK solves subproblems up to this size. By default it follows from each block's rank,
+        Subproblems up to this size count as dense. By default it follows from each block's rank,
         and is 700 at rank 20.
     basis : {"rotated", "pivoted"}
         Rotated selection, or the paper's Algorithms 3 and 4.
