@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hsdc._base.arrays import Array, fortran_copy
+from hsdc._base.arrays import Array
 from hsdc._base.runtime import default_workers, format_bytes, require_memory, using_workers
 from hsdc._results.factored import FULL_COST, slices, unit_vectors
 from hsdc._results.factors import (
@@ -20,6 +20,7 @@ from hsdc._results.factors import (
     Tree,
     apply_factors,
     bare,
+    multiply_factors,
 )
 from hsdc._results.operators import Operator
 from hsdc._results.substitution import Task, pass_height, pass_width
@@ -144,10 +145,12 @@ class Eigenvectors(Operator):
     def _apply(self, x: Array) -> Array:
         conjugate = self._transposed != self._conjugated
         x = self._conj_if(conjugate, x)
-        if self._transposed:
+        if self._transposed and not self._coordinates.nbytes:
+            y = multiply_factors(self._factors, x, True, self._threads)[self._chosen]
+        elif self._transposed:
             y = self._apply_factors(self._mapped(x, True), True)[self._chosen]
         elif self._is_whole:
-            y = self._mapped(self._apply_factors(fortran_copy(x), False))
+            y = self._mapped(multiply_factors(self._factors, x, False, self._threads))
         else:
             spread = np.zeros((self._factors.size, x.shape[1]), x.dtype, order="F")
             spread[self._chosen] = x

@@ -286,6 +286,19 @@ class Coordinates:
         return replace(self, order=used if self.order is None else used[self.order], rows=rows)
 
 
+def multiply_factors(factors: Factors, x: Array, adjoint: bool, workers: int) -> Array:
+    """Y x or Yᴴ x as a new array. The secular engine reads `x` in place, and keeps its layout."""
+    core = factors.core if isinstance(factors, Tree) and x.dtype == factors.dtype else None
+    if not (
+        isinstance(core, _core.RealSecularFactors | _core.ComplexSecularFactors) and x.flags.forc
+    ):
+        return apply_factors(factors, fortran_copy(x), adjoint, workers)
+    y = np.empty_like(x)
+    with team(workers) as run:
+        core.multiply(x, y, adjoint, run)
+    return y
+
+
 def apply_factors(factors: Factors, x: Array, adjoint: bool, workers: int) -> Array:
     """Y x or Yᴴ x for a real or complex block, which may be overwritten."""
     return apply_to_parts(
