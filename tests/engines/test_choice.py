@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import eigsh
 from support import assert_close, errors_of, normal, promised
 
 import hsdc
 from bench import models
 from hsdc import gallery
+from hsdc._api.arguments import checked_request
 from hsdc._base.errors import NotDefiniteError
-from hsdc._engines import lapack, pencil, sdc
+from hsdc._engines import lapack, pencil, sdc, secular
 from hsdc._engines.outcome import Cost
 from hsdc._engines.registry import ENGINES
+from hsdc._engines.request import Subset
+from hsdc._matrices.inputs import as_matrix
 from hsdc._results.factors import Coordinates
 
 
@@ -177,9 +179,21 @@ def test_overlapping_vectors_from_lapack_are_mended_or_refused(monkeypatch, b, o
     assert_close(a @ x, mass @ x * w, 1e-14)
 
 
-def test_a_subset_of_a_mesh_pays_for_no_form_that_cannot_win(monkeypatch):
-    k, m = models.membrane(100)
-    monkeypatch.setattr("hsdc._engines.secular.dissect", None)
+@pytest.mark.parametrize(
+    "pair", [models.membrane(40), models.elastic_block(8, 7, 6), (models.lattice(50),)]
+)
+def test_the_bounds_on_the_secular_engines_time_rise_to_its_estimate(pair):
+    problem = pencil.Pencil(*(as_matrix(a, "a", True, 1e-10) for a in pair))
+    request = checked_request(Subset(0, 100), False, None, "auto", None, None, None)
+    by_entries = secular.cost(problem, request)
+    by_fill = by_entries.refine()
+    by_tree = by_fill.refine()
+    assert by_entries.seconds < by_fill.seconds < by_tree.seconds
+    assert by_tree.refine is None
+
+
+def test_auto_orders_no_pair_into_a_band_for_an_engine_that_cannot_win(monkeypatch):
+    k, m = models.membrane(30)
     monkeypatch.setattr("hsdc._matrices.pair.band_ordering", None)
-    result = hsdc.eigh(k, m, subset_by_index=(0, 100), eigvals_only=True)
-    assert_close(result[1:4], np.sort(eigsh(k.tocsc(), 4, m, -0.01)[0])[1:], 1e-10)
+    w = hsdc.eigh(k, m, subset_by_index=(0, 100), eigvals_only=True)
+    assert_close(w, scipy.linalg.eigvalsh(k.toarray(), m.toarray())[:101], 1e-12)

@@ -18,7 +18,7 @@ _SMALLEST = 200
 _SMALLEST_SHIFTED = 1000
 
 #: The engine's cost is for two cores, and leaves out the reading and ordering of the matrices.
-_CAUTION = 2.3
+_CAUTION = 1.5
 #: A caller's own inverse may take this share of the time of SuperLU's. With its factors
 #: already made, it is then faster for fewer than so many eigenpairs.
 _OWN_INVERSE = 0.5

@@ -11,7 +11,7 @@ from hsdc._engines.costs import rates
 from hsdc._engines.costs.lapack import arithmetic
 
 #: The seconds on one core that a second of an engine's cost stands for.
-ONE_CORE = 2.8
+ONE_CORE = 1.8
 #: The share of the time that single precision takes. The engines have double only.
 SINGLE = 0.5
 #: The time of a dense pair, relative to that of one matrix.

@@ -35,6 +35,9 @@ TAKES = "any matrix or pair"
 #: In a pair it grows with the length of the eigenvectors, which is the root of ‖B⁻¹‖.
 _ROUNDING_PER_BORDER = 2e-15
 
+#: A mesh is no easier than a band whose width is this share of the entries in a row of its factor.
+_FILL_SHARE = 0.8
+
 #: The default tolerance where Q's entries may come by substitution.
 _SUBSTITUTION_TOL = 1e-12
 
@@ -62,7 +65,9 @@ def cost(pencil: Pencil, request: Request) -> Cost:
         return model.of_tree(dissect(pencil, request).work, pencil, request)
 
     def from_fill() -> Cost:
-        return replace(model.before_tree(pencil, request, pencil.fill / 2, leaf), refine=from_tree)
+        return replace(
+            model.before_tree(pencil, request, _FILL_SHARE * pencil.fill, leaf), refine=from_tree
+        )
 
     a, b, _ = pencil.stored_form
     if (full := full_bandwidth(a, b)) is not None:

@@ -36,8 +36,9 @@ _PATIENCE = 24
 _CROWDED = 0.03
 _SWAMPED = 1e3
 
-#: From this order on, a block step costs far more than a look at the Ritz values.
-_LARGE = 20_000
+#: A block step costs far less than a look at the Ritz values below the first order, and far more
+#: from the second on.
+_SMALL, _LARGE = 2000, 20_000
 
 
 class Goal(NamedTuple):
@@ -130,7 +131,7 @@ class Search:
     def _width(self, goal: Goal, copies: int) -> int:
         if goal.is_cluster:
             return min(goal.total, 64)
-        usual = 2 if self._pencil.n < 2000 else block_width(goal.total)
+        usual = 2 if self._pencil.n < _SMALL else block_width(goal.total)
         return max(usual, min(2 * copies, goal.total, 32))
 
     def _attempt(
@@ -179,7 +180,7 @@ class Search:
         """Takes block steps, and looks at the Ritz values from time to time."""
         pencil, core = self._pencil, lanczos.core
         longest = _DRIFT * core.longest if pencil.mass.has_oblique_null_space else None
-        growth = 1.04 if pencil.n >= _LARGE else 1.12
+        growth = 1.04 if pencil.n >= _LARGE else 1.12 if pencil.n >= _SMALL else 1.25
         due, noise = 2 * core.width, np.inf
         while True:
             ritz = lanczos.expand_to(due)
