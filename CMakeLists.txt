@@ -16,7 +16,7 @@ if(HSDC_SANITIZE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O0")  # with assertions, and quick to build
   list(TRANSFORM HSDC_SANITIZE PREPEND -fsanitize= OUTPUT_VARIABLE sanitizers)
   # These three checks take a third of the build. A null access crashes without them, Eigen asserts
-  # its own alignment, and the library has no virtual functions.
+  # its own alignment, and the library never casts down a hierarchy.
   add_compile_options(${sanitizers} -fno-sanitize=null,alignment,vptr -fno-sanitize-recover=all)
   add_link_options(${sanitizers})
 endif()

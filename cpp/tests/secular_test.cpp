@@ -81,48 +81,31 @@ const Test long_sums(
       }
     });
 
-const Test small_leaves("small leaves are solved to rounding with every kernel, clusters too", [] {
-  for (const secular::Kernels& kernels : secular::available_kernels()) {
-    for (const Index n : Indices{1, 2, 3, 9, 33, secular::largest_own_leaf}) {
-      const Matrix<double> noise = Random(3).matrix<double>(n, n);
-      const Matrix<double> full = noise + noise.transpose();
-      const Matrix<double> identity = Matrix<double>::Identity(n, n);
-      Matrix<double> wilkinson = RealVector::LinSpaced(n, -10, 10).cwiseAbs().asDiagonal();
-      for (Index i = 1; i < n; ++i) wilkinson(i, i - 1) = wilkinson(i - 1, i) = 1;
-      for (const Matrix<double>& a : std::vector<Matrix<double>>{
-               full, wilkinson, identity + 1e-14 * full, Matrix<double>::Ones(n, n), 0 * full}) {
-        for (const double unit : {1.0, 0x1p-900, 0x1p900}) {
-          const Matrix<double> lower = (unit * a).triangularView<Eigen::Lower>();
-          const auto [values, vectors] = secular::small_eigh(lower, kernels);
-          const Matrix<double> residual =
-              product(a, vectors) - vectors * (values / unit).asDiagonal();
-          check(std::ranges::is_sorted(values));
-          check(residual.colwise().norm().maxCoeff() <=
-                5e-15 * values.cwiseAbs().maxCoeff() / unit);
-          check_below((product(adjoint(vectors), vectors) - identity).colwise().norm().maxCoeff(),
-                      3e-15);
-        }
+const Test small_leaves("small leaves are solved to rounding in any unit, clusters too", [] {
+  for (const Index n : Indices{1, 2, 3, 9, 33, secular::largest_refined_leaf}) {
+    const Matrix<double> noise = Random(3).matrix<double>(n, n);
+    const Matrix<double> full = noise + noise.transpose();
+    const Matrix<double> identity = Matrix<double>::Identity(n, n);
+    Matrix<double> wilkinson = RealVector::LinSpaced(n, -10, 10).cwiseAbs().asDiagonal();
+    for (Index i = 1; i < n; ++i) wilkinson(i, i - 1) = wilkinson(i - 1, i) = 1;
+    for (const Matrix<double>& a : std::vector<Matrix<double>>{
+             full, wilkinson, identity + 1e-14 * full, 1.9 * identity + 1e-16 * full,
+             Matrix<double>::Ones(n, n), 0 * full}) {
+      for (const double unit : {1.0, 0x1p-900, 0x1p900}) {
+        const Matrix<double> lower = (unit * a).triangularView<Eigen::Lower>();
+        const auto [values, vectors] = secular::leaf_eigh(lower, true);
+        const Matrix<double> residual =
+            product(a, vectors) - vectors * (values / unit).asDiagonal();
+        check(std::ranges::is_sorted(values));
+        check(residual.colwise().norm().maxCoeff() <= 5e-15 * values.cwiseAbs().maxCoeff() / unit);
+        check_below((product(adjoint(vectors), vectors) - identity).colwise().norm().maxCoeff(),
+                    (4 + static_cast<double>(n) / 4) * machine_epsilon);
       }
     }
-    check_throws<NumericalError>(
-        [&] { secular::small_eigh(Matrix<double>::Constant(2, 2, secular::infinity), kernels); });
   }
+  check_throws<NumericalError>(
+      [&] { secular::leaf_eigh<double>(Matrix<double>::Constant(2, 2, secular::infinity), true); });
 });
-
-const Test tight_leaves(
-    "the QL iteration converges on entries near the rounding of the diagonal", [] {
-      constexpr Index n = 64;
-      for (const secular::Kernels& kernels : secular::available_kernels()) {
-        for (int seed = 0; seed < 16; ++seed) {
-          const Matrix<double> noise = 1e-17 * (seed + 1) * Random(seed).matrix<double>(n, n);
-          Matrix<double> z = Matrix<double>::Identity(n, n);
-          Matrix<double> a = 1.9 * z + (noise + noise.transpose());
-          RealVector values(n);
-          check(kernels.diagonalise({a.data(), n, n}, {z.data(), n, n}, values.data()));
-          check_below((values.array() - 1.9).abs().maxCoeff(), 3e-14);
-        }
-      }
-    });
 
 const Test secular_layouts("a product does not depend on how its vectors are stored", [] {
   constexpr Index n = 200;

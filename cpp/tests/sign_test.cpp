@@ -27,7 +27,7 @@ const Test steps_agree("every form of a step is the dense rational function", []
       check_close(dense_of(sdc::cholesky_step(step, h, 1e-14)), expected);
 
       const OddRational many = sdc::zolotarev_function(0.01, 4);
-      check_close(to_dense(sum(terms_of(many, to_chain(h, 1e-14)), 1e-14, 0)),
+      check_close(to_dense(evaluate(many, to_chain(h, 1e-14), 1e-14)),
                   function_of(dense_of(x), many));
       check_close(to_dense(exact_sum(terms_of(many, to_chain(h, 1e-14)), 30)),
                   function_of(dense_of(x), many));

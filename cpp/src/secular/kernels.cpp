@@ -9,7 +9,6 @@
 HSDC_BEGIN_LOOPS
 #include "block_loops.hpp"
 #include "expansion_loops.hpp"
-#include "leaf_loops.hpp"
 #include "point_loops.hpp"
 #include "root_loops.hpp"
 HSDC_END_LOOPS
@@ -35,8 +34,7 @@ struct Table {
             &Set::template run<&RootLoops<Set>::advance>,
             &Set::template run<&BlockLoops<Set>::gather>,
             &Set::template run<&BlockLoops<Set>::scatter>,
-            &Set::template run<&BlockLoops<Set>::rotate>,
-            &Set::template run<&LeafLoops<Set>::diagonalise>};
+            &Set::template run<&BlockLoops<Set>::rotate>};
   }
 };
 

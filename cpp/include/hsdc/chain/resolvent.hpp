@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hsdc/chain/ldl.hpp"
-#include "hsdc/chain/term.hpp"
+#include "hsdc/chain/sum.hpp"
 #include "hsdc/core/rational.hpp"
 
 namespace hsdc {
@@ -193,6 +193,13 @@ Terms<S> terms_of(const OddRational& f, Chain<S> a) {
   }
   all.terms.push_back(std::move(linear));
   return all;
+}
+
+/// f(a), with an error of about `threshold` at each cut.
+template <class S>
+Chain<S> evaluate(const OddRational& f, Chain<S> a, double threshold) {
+  const Index rank = a.rank();
+  return sum(terms_of(f, std::move(a)), threshold, rank * 4 / 3);
 }
 
 }  // namespace hsdc

@@ -153,8 +153,7 @@ class Bordering {
       solve_triangular<S>(Side::left, Triangle::lower, adjoint(m), k);
       solve_triangular<S>(Side::right, Triangle::upper, operand(m), k);
     }
-    auto [values, vectors] =
-        leaf_eigh(std::move(k), want_vectors_ || front.outer > 0, workspace_.kernels());
+    auto [values, vectors] = leaf_eigh(std::move(k), want_vectors_ || front.outer > 0);
     values *= unit;
     if (problem_.is_pair()) {
       if (values.cwiseAbs().maxCoeff() > even_spread * even_spread * front.smallest) return {};

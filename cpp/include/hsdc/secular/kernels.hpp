@@ -15,9 +15,6 @@ inline constexpr Size order = 16;        ///< nodes in an expansion
 inline constexpr Size leaf_points = 32;  ///< points in a smallest box
 inline constexpr Size lanes = 8;         ///< Targets come in multiples of this.
 
-/// Real leaves of up to so many rows are quicker without LAPACK.
-inline constexpr Size largest_own_leaf = 128;
-
 constexpr Size round_up(Size count, Size unit) { return (count + unit - 1) / unit * unit; }
 
 /// Points origin + offset. Differences are formed as (origin − origin) + (offset − offset), so a
@@ -229,10 +226,6 @@ struct Kernels {
                   const Rows<double>& x);
   /// Applies the rotations, or undoes them.
   void (*rotate)(std::span<const PlaneRotation> rotations, bool undo, const Rows<double>& x);
-  /// Finds the eigenvalues of a symmetric `a` with entries up to about 1, which it spoils, and
-  /// multiplies `z` by the eigenvectors. Columns are padded with zeros to whole `lanes`. Returns
-  /// whether it converged.
-  bool (*diagonalise)(const Rows<double>& a, const Rows<double>& z, double* values);
 };
 
 /// The sets that this CPU can run, fastest first. The last is the portable one.

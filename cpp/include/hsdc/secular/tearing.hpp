@@ -126,8 +126,7 @@ class Tearing {
   Part<S> solve_leaf(HodlrView<S> a, const Matrix<S>& g) const {
     Matrix<S> dense = a.dense().copy();
     multiply_add(dense, -1, g, adjoint(g));
-    auto [values, vectors] =
-        leaf_eigh(std::move(dense), want_vectors_ || g.cols() > 0, workspace_.kernels());
+    auto [values, vectors] = leaf_eigh(std::move(dense), want_vectors_ || g.cols() > 0);
     Matrix<S> carried = g.cols() > 0 ? product(adjoint(g), vectors) : Matrix<S>(0, a.rows());
     Part<S> part = Part<S>::leaf(values, std::move(vectors), want_vectors_);
     part.carried = std::move(carried);
