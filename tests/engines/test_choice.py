@@ -15,6 +15,7 @@ from hsdc import gallery
 from hsdc._api.arguments import checked_request
 from hsdc._base.errors import NotDefiniteError
 from hsdc._engines import lapack, pencil, sdc, secular
+from hsdc._engines.offers import Offers
 from hsdc._engines.outcome import Cost
 from hsdc._engines.registry import ENGINES
 from hsdc._engines.request import Subset
@@ -190,6 +191,30 @@ def test_the_bounds_on_the_secular_engines_time_rise_to_its_estimate(pair):
     by_tree = by_fill.refine()
     assert by_entries.seconds < by_fill.seconds < by_tree.seconds
     assert by_tree.refine is None
+
+
+@pytest.mark.parametrize("size", [1, 20, 100, 300, 1500])
+@pytest.mark.parametrize("pair", [models.membrane(60), (models.lattice(60),), (chain(20_000),)])
+def test_the_bound_on_the_subset_engines_cost_is_below_its_estimate(pair, size):
+    problem = pencil.Pencil(*(as_matrix(a, "a", True, 1e-10) for a in pair))
+    request = checked_request(Subset(0, size), False, None, "auto", None, None, None)
+    bound = ENGINES["subset"].cost(problem, request)
+    estimate = bound.refine()
+    assert bound.seconds <= estimate.seconds
+    assert bound.memory <= estimate.memory
+
+
+@pytest.mark.parametrize("by_value", [False, True])
+def test_many_modes_of_a_mesh_are_weighed_with_their_entries(by_value):
+    problem = pencil.Pencil(as_matrix(models.lattice(100), "a", True, 1e-10))
+    chosen = Subset(lower=-1.0, upper=0.5) if by_value else Subset(0, 400)
+    request = checked_request(chosen, False, None, "auto", None, None, None)
+
+    def refined(cost):
+        return refined(cost.refine()) if cost.refine else cost
+
+    solve = refined(secular.cost(problem, request)).seconds
+    assert refined(Offers(problem, request).costs["secular"]).seconds > 1.3 * solve
 
 
 def test_auto_orders_no_pair_into_a_band_for_an_engine_that_cannot_win(monkeypatch):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from hsdc._base.runtime import available_memory, fits, format_bytes
+from hsdc._engines import secular, subset
 from hsdc._engines.costs import rates
+from hsdc._engines.costs.drivers import ONE_CORE
 from hsdc._engines.outcome import Cost
 from hsdc._engines.pencil import STEEP, Pencil
 from hsdc._engines.registry import ENGINES
@@ -42,13 +45,39 @@ def cheapest(
     return None
 
 
+def with_entries(
+    name: str, cost: Cost, pencil: Pencil, request: Request, columns: int | None = None
+) -> Cost:
+    """An engine's `cost` until so many columns of Q are an array; by default, those of the subset.
+
+    Forming them is weighed last, since it may need the tree and the counts.
+    """
+    if name != "secular" or not request.want_vectors:  # LAPACK's vectors are dense already.
+        return cost
+
+    def refine() -> Cost:
+        if cost.refine:
+            return with_entries(name, cost.refine(), pencil, request, columns)
+        count = subset.size(pencil, request) if columns is None else columns
+        forming = secular.forming_seconds(pencil, request, count) / ONE_CORE
+        return replace(cost, seconds=cost.seconds + forming)
+
+    return replace(cost, refine=refine)
+
+
 class Offers:
-    """The `costs` of the engine that a request names, or for "auto" of all that accept it."""
+    """The `costs` of the engine that a request names, or for "auto" of all that accept it.
+
+    Who asks for a part of the eigenvectors is taken to want their entries.
+    """
 
     def __init__(self, pencil: Pencil, request: Request) -> None:
         self._pencil = pencil
         names = _candidates(pencil, request)
         self.costs = {name: ENGINES[name].cost(pencil, request) for name in names}
+        if request.is_auto and "subset" in names and pencil.matrix.has_entries:
+            for name, cost in self.costs.items():
+                self.costs[name] = with_entries(name, cost, pencil, request)
 
     def best(self) -> str | None:
         """The fastest, unless it would lose low eigenvalues that another finds soon enough."""

@@ -11,9 +11,9 @@ import numpy as np
 from hsdc._api.arguments import checked_request
 from hsdc._base.arrays import Array
 from hsdc._base.blas import claim_buffers
-from hsdc._engines import answer, secular
+from hsdc._engines import answer
 from hsdc._engines.costs.drivers import ONE_CORE, SINGLE
-from hsdc._engines.offers import cheapest
+from hsdc._engines.offers import cheapest, with_entries
 from hsdc._engines.outcome import Cost
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.registry import ENGINES
@@ -48,7 +48,7 @@ def fastest(job: Job, dtype: np.dtype[Any]) -> Request | None:
             continue
         cost = ENGINES[name].cost(job.pencil, request)
         duels = {
-            k: {leader: costs[leader], name: _as_array(name, cost, job.pencil, request, k)}
+            k: {leader: costs[leader], name: with_entries(name, cost, job.pencil, request, k)}
             for k, costs in races.items()
         }
         if all(cheapest(costs) == name for costs in duels.values()):
@@ -69,17 +69,3 @@ def eigenpairs(pencil: Pencil, request: Request) -> tuple[str, Array, Array | No
     assert spectrum.factors is not None
     q = Eigenvectors(spectrum.factors, columns, spectrum.coordinates)
     return method, spectrum.values[columns], q.toarray()
-
-
-def _as_array(name: str, cost: Cost, pencil: Pencil, request: Request, columns: int) -> Cost:
-    """An engine's `cost` with the forming of Q, which is found last since it may need the tree."""
-    if name != "secular" or not request.want_vectors:  # LAPACK's vectors are dense already.
-        return cost
-
-    def refine() -> Cost:
-        if cost.refine:
-            return _as_array(name, cost.refine(), pencil, request, columns)
-        forming = secular.forming_seconds(pencil, request, columns) / ONE_CORE
-        return replace(cost, seconds=cost.seconds + forming)
-
-    return replace(cost, refine=refine)

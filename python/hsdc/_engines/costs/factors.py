@@ -15,7 +15,7 @@ _VECTORS_PER_PAIR = 1.7
 _STEPS_PER_SHIFT = 20
 
 #: The choices for the pairs that are sought from one shift.
-_BATCHES = (48, 64, 80, 104, 128, 160, 200, 256)
+BATCHES = (48, 64, 80, 104, 128, 160, 200, 256)
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Effort:
     @cached_property
     def batch(self) -> int:
         """The pairs to seek from one shift: as few as are about as fast as any number."""
-        each = {batch: self._one_shift(batch) / batch for batch in _BATCHES}
-        return next(batch for batch in _BATCHES if each[batch] <= 1.1 * min(each.values()))
+        each = {batch: self._one_shift(batch) / batch for batch in BATCHES}
+        return next(batch for batch in BATCHES if each[batch] <= 1.1 * min(each.values()))
 
     def _one_shift(self, pairs: int) -> float:
         vectors = _vectors(pairs)

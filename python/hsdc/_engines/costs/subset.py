@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from hsdc._base.runtime import fits
 from hsdc._engines.costs import rates
-from hsdc._engines.costs.factors import Effort
+from hsdc._engines.costs.factors import BATCHES, Effort
 from hsdc._engines.costs.lapack import arithmetic
 from hsdc._engines.costs.problem import Problem
 from hsdc._engines.outcome import Cost
@@ -29,9 +30,10 @@ _PRODUCTS_PER_ROW = 200
 
 
 def before_analysis(pencil: Problem, request: Request, size: int) -> Cost:
-    """A bound for `size` eigenvalues, from the vectors alone."""
+    """A bound for `size` eigenvalues, from the vectors alone and with the fewest shifts."""
     n = pencil.a.shape[0]
-    return of_size(pencil, request, size, Effort(0, rates.SOLVE_ROW * n, 0, 0, 0), 1)
+    cost = of_size(pencil, request, size, Effort(0, rates.SOLVE_ROW * n, 0, 0, 0), BATCHES[-1])
+    return replace(cost, memory=pencil.matrix.dtype.itemsize * n * size)
 
 
 def of_size(pencil: Problem, request: Request, size: int, effort: Effort, batch: int) -> Cost:

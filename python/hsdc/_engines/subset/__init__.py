@@ -71,6 +71,16 @@ def cost(pencil: Pencil, request: Request) -> Cost:
     return replace(least, refine=analysed)
 
 
+def size(pencil: Pencil, request: Request) -> int:
+    """How many eigenvalues the request is for, or 0 if counts cannot tell."""
+    if not request.subset.is_by_value:
+        return request.subset.size(pencil.a.shape[0])
+    try:
+        return _driver(pencil, request).size
+    except (np.linalg.LinAlgError, MemoryError):
+        return 0
+
+
 def solve(pencil: Pencil, request: Request) -> Spectrum:
     try:
         return _driver(pencil, request).spectrum()
