@@ -6,10 +6,12 @@ import scipy.linalg
 import scipy.sparse as sp
 from support import assert_close, each_dtype, normal
 
+import hsdc
 from bench import models
 from hsdc._engines.pencil import Pencil
 from hsdc._engines.pencil.operator import Lanczos
 from hsdc._engines.subset import refinement
+from hsdc._engines.subset.slicer import Slicer
 from hsdc._matrices.inputs import as_matrix
 
 
@@ -51,15 +53,33 @@ def test_a_basis_stays_zero_in_the_rows_without_mass():
 
 
 @each_dtype
-@pytest.mark.parametrize("reach", [70, 200])
-def test_each_vector_yields_to_its_neighbours_before_it(reach, dtype):
+@pytest.mark.parametrize("count", [70, 200])
+def test_each_vector_yields_to_all_but_those_after_it(count, dtype):
     pencil = scaled(*(a.astype(dtype) for a in models.membrane(15)))
     n, order = pencil.n, np.random.default_rng(0).permutation(200)
     mass = pencil.weighed(np.eye(n, dtype=dtype, order="F"))
     x = scipy.linalg.eigh(np.diag(np.arange(n)), mass)[1][:, :200]
     x = np.asfortranarray(x + 1e-9 * normal(0, x.shape, dtype))
     first = x[:, order[0]].copy()
-    refinement.orthonormalise(pencil, x, order, reach)
+    refinement.orthonormalise(pencil, x, order[-count:])
     errors = np.abs(x[:, order].conj().T @ mass @ x[:, order] - np.eye(200))
-    assert np.triu(np.tril(errors, reach), -reach).max() < 1e-14
+    assert errors[-count:].max() < 1e-14
     assert_close(x[:, order[0]] * first[0], first * x[0, order[0]], 1e-14)
+
+
+@pytest.mark.parametrize("rough", [[5, 200], range(0, 300, 2)])
+def test_rough_vectors_among_many_are_made_orthogonal(monkeypatch, rough):
+    k, m = models.membrane(30)
+    by_index = Slicer.by_index
+
+    def roughened(self, first, end):
+        pairs = by_index(self, first, end)
+        for j in rough:
+            pairs.columns[j] += 1e-10 * pairs.columns[299 - j]
+        return pairs
+
+    monkeypatch.setattr(Slicer, "by_index", roughened)
+    monkeypatch.setattr(refinement, "_CHEAP", 0)
+    result = hsdc.eigh(k, m, subset_by_index=(0, 299), method="subset")
+    x = result.eigenvectors.toarray()
+    assert np.linalg.norm(x.T @ m @ x - np.eye(300), axis=0).max() <= min(result.info.tol, 2e-12)

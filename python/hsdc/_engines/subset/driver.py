@@ -23,12 +23,13 @@ from hsdc._engines.subset.pairs import Pairs
 from hsdc._engines.subset.record import Record
 from hsdc._engines.subset.restarts import Restarted
 from hsdc._engines.subset.slicer import SLACK, Slicer
+from hsdc._results.factored import slices
 from hsdc._results.factors import DenseFactors
 
 #: Vectors from different shifts are made orthogonal if they overlap by more than this.
 _OVERLAP = 2e-12
-#: A vector errs towards those of nearby eigenvalues, so this many of them are tried first.
-_NEIGHBOURS = 256
+#: Among more than this many, that is mostly due to a few rough ones, which are mended first.
+_MANY = 256
 
 
 @on_one_blas_thread
@@ -216,14 +217,14 @@ class Driver:
     def _orthogonalise(self, vectors: Array, pairs: Pairs) -> tuple[float, Array]:
         """In place, as far as need be. Returns the loss of orthogonality, and the residuals."""
         scaled, limit = self._scaled, min(self.request.tol / 2, _OVERLAP)
-        losses, residuals = refinement.overlaps(scaled, vectors), pairs.residuals
+        losses, residuals = refinement.overlaps(scaled, vectors), pairs.residuals.copy()
         order = np.argsort(np.abs(pairs.values), kind="stable")
-        for reach in (_NEIGHBOURS, len(order)):
+        for is_partial in (True, True, False) if len(order) > _MANY else (False,):
             if losses.max(initial=0) <= limit:
                 break
-            refinement.orthonormalise(scaled, vectors, order, reach)
-            losses, residuals = (
-                refinement.overlaps(scaled, vectors),
-                Pairs.of(scaled, vectors).residuals,
-            )
+            columns = order[losses[order] > 0.8 * limit] if is_partial else order
+            refinement.orthonormalise(scaled, vectors, columns)
+            losses = refinement.overlaps(scaled, vectors)
+            for part in slices(len(columns), _MANY):
+                residuals[columns[part]] = Pairs.of(scaled, vectors.T[columns[part]].T).residuals
         return float(losses.max(initial=0)), residuals

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
+import scipy.special
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import EPS, Array
@@ -24,11 +25,11 @@ _SLIGHT = 1e-8
 
 _CORRECTIONS = 10
 
-#: So many random combinations estimate the overlaps of more than `_FEW` vectors, unless all of
-#: them take under `_CHEAP` multiplications. Fewer than one estimate in 10⁵ is too low.
-_PROBES = 16
+#: Random combinations estimate the overlaps of more than `_FEW` vectors, unless all of them take
+#: under `_CHEAP` multiplications. This share of the estimates is too low.
 _FEW = 64
 _CHEAP = 1e9
+_TOO_LOW = 1e-5
 
 
 def _allowed(pencil: Scaled, pairs: Pairs) -> Array:
@@ -180,21 +181,29 @@ def overlaps(pencil: Scaled, x: Array) -> Array:
     if count <= _FEW or x.size * count <= _CHEAP:
         errors = inner(x, pencil.weighed(x, exactly)) - np.eye(count)
         return np.asarray(np.linalg.norm(errors, axis=0))
-    probes = np.random.default_rng(0).standard_normal((count, _PROBES)).astype(x.dtype)
+    width = min(max(count // 16, 16), _FEW)
+    probes = np.random.default_rng(0).standard_normal((count, width)).astype(x.dtype)
     errors = inner(x, pencil.weighed(combined(x, probes), exactly)) - probes
-    return np.asarray(3 / _PROBES**0.5 * np.linalg.norm(errors, axis=1))
+    least = scipy.special.chdtri(width, 1 - _TOO_LOW)
+    return np.asarray(np.linalg.norm(errors, axis=1) / least**0.5)
 
 
-def orthonormalise(pencil: Scaled, x: Array, columns: Array, reach: int) -> None:
-    """These nearly orthonormal columns, in place. Each yields to `reach` of those listed before."""
+def orthonormalise(pencil: Scaled, x: Array, columns: Array) -> None:
+    """These nearly orthonormal columns, in place. Each yields to all but those listed after it."""
+    is_final = np.ones(x.shape[1], bool)
+    is_final[columns] = False
     for j in range(0, len(columns), _FEW):
-        own, both = columns[j : j + _FEW], columns[max(j - reach, 0) : j + _FEW]
-        near, places = x[:, both.min() : both.max() + 1], both - both.min()
+        own = columns[j : j + _FEW]
+        is_final[own] = True
+        first, last = np.flatnonzero(is_final)[[0, -1]]
+        near, places = x[:, first : last + 1], own - first
         weighed = pencil.weighed(x.T[own].T, pencil.mass.inverse_norm > 1e3)
-        earlier, gram = np.vsplit(inner(near, weighed)[places], [len(both) - len(own)])
-        inverse = np.linalg.inv(scipy.linalg.cholesky(gram - inner(earlier, earlier)))
-        change = np.zeros((near.shape[1], len(own)), x.dtype)
-        change[places] = np.vstack([-earlier @ inverse, inverse])
+        others = inner(near, weighed) * is_final[first : last + 1, None]
+        gram = others[places]
+        others[places] = 0
+        inverse = np.linalg.inv(scipy.linalg.cholesky(gram - inner(others, others)))
+        change = -others @ inverse
+        change[places] = inverse
         x[:, own] = combined(near, change)
 
 
