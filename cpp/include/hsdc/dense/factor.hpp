@@ -182,7 +182,7 @@ void restore_orthogonality(Matrix<S>& vectors) {
   const Index n = vectors.cols();
   const Matrix<S> x = Random(0).matrix<S>(n, 1);
   const Matrix<S> change = product(adjoint(vectors), product(vectors, x)) - x;
-  if (!(change.norm() < 0.01)) throw NumericalError("LAPACK's eigenvectors are not orthogonal");
+  if (!(change.norm() < 0.01)) throw NumericalError("dense eigenvectors are not orthogonal");
   if (change.cwiseAbs().maxCoeff() > 100 * std::sqrt(n) * machine_epsilon) {
     vectors = Qr<S>(std::move(vectors)).q(n);
   }

@@ -103,6 +103,7 @@ inline DenseEigen<double> solve_symmetric(Matrix<double> a) {
   solve_tridiagonal(t.diagonal.data(), t.beside.data(), a);
   sort_pairs(t.diagonal, a);
   t.reflect(a);
+  restore_orthogonality(a);
   return {t.diagonal / scale, std::move(a)};
 }
 
