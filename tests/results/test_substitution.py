@@ -265,6 +265,15 @@ def test_rows_that_are_zero_in_both_matrices_stay_zero(forced):
     assert (forced.columns, forced.rows) == (400, 403)
 
 
+def test_a_pass_by_rows_keeps_the_units_of_each_row(forced):
+    units = sp.diags_array(2.0 ** np.random.default_rng(0).integers(-3, 4, 400))
+    k, m = models.membrane(20)
+    result = solved(units @ k @ units, units @ m @ units)
+    v = np.hstack([block for _, block in result.eigenvectors.T.column_blocks(50)]).T
+    assert_within_tol(result, units @ v, k, m)
+    assert forced.rows == 400
+
+
 @pytest.mark.parametrize("reflects", [False, True])
 def test_mended_columns_come_from_the_factors(reflects, forced):
     q = solved(models.lattice(20)).eigenvectors

@@ -7,7 +7,8 @@
 // The division fails where λ is near dⱼ. Those coefficients come from probes, which go through the
 // factors. The columns are cut into panels, and panel p belongs to group p mod `groups`. A group's
 // probes are the sum of its panels. Each pole is near to one panel of each group, whose
-// coefficients are then those of the probes less those of the far panels.
+// coefficients are then those of the probes less those of the far panels. That search finds the
+// upper stages' rows on its way, and they are held where they take less room than their stage.
 #pragma once
 
 #include "hsdc/core/random.hpp"
@@ -43,16 +44,28 @@ class Substitution {
     Workspace workspace(*q.kernels);
     Stages<S> found(q);
     found.fill(workspace);
-    take_probes(q, found, workspace);
     draw_checks(q, found.slots, workspace);
     slots_ = found.row_slots();
     scales_ = q.row_scales.size() > 0 ? q.row_scales : RealVector::Ones(q.size());
     stages_ = std::move(found.stages);
     find_windows();
-    parallel_for(0, groups_, [&](Index group) {
-      std::vector<Known> known(slots_.size());
-      find_near(0, group, known);
+    held_.resize(stages_.size());
+    hold(0);
+    near_.assign(groups_, std::vector<Matrix<S>>(stages_.size()));
+    // Groups go together as far as they can share the tiles of the Cauchy matrices.
+    constexpr Index together = Block::most_rows / (width * reals);
+    parallel_for(0, (groups_ + together - 1) / together, [&](Index batch) {
+      const Index first = batch * together;
+      const Index count = std::min(together, groups_ - first);
+      take_probes(q, found, first, count, workspace);
+      parallel_for(first, first + count, [&](Index group) {
+        std::vector<Known> known(slots_.size());
+        find_near(0, group, known);
+      });
     });
+    for (Index s = 0; s < length(stages_); ++s) {
+      if (is_held(s)) stages_[s].couplings = stages_[s].vectors = Matrix<S>();
+    }
   }
 
   Index size() const { return length(columns_); }
@@ -132,24 +145,35 @@ class Substitution {
   Index filled(Index p) const { return std::min(width, size() - p * width); }
   const double* values(Index p) const { return &values_[p * width * reals]; }
 
-  /// Leaves in `near_` the coefficients of the probes.
-  void take_probes(const Factors<S>& q, const Stages<S>& found, Workspace& workspace) {
-    near_.assign(groups_, std::vector<Matrix<S>>(found.stages.size()));
-    // Groups go together as far as they can share the tiles of the Cauchy matrices.
-    constexpr Index together = Block::most_rows / (width * reals);
-    for (Index first = 0; first < groups_; first += together) {
-      const Index count = std::min(together, groups_ - first);
-      Matrix<S> x = Matrix<S>::Zero(count * width, q.size());
-      for (Index k = 0; k < size(); ++k) {
-        const Index g = k / width % groups_ - first;
-        if (g >= 0 && g < count) x(g * width + k % width, q.column_places[columns_[k]]) = 1;
-      }
-      found.descend({x.data(), x.rows(), x.rows()}, workspace, [&](Index s) {
-        for (Index g = 0; g < count && s > 0; ++g) {
-          near_[first + g][s] = x(Eigen::seqN(g * width, width), found.stages[s].places);
-        }
-      });
+  bool is_held(Index s) const { return held_[s].data() != nullptr; }
+  Panel held(Index s, Index p) const {
+    return block(held_[s].data(), p * stages_[s].rows, stages_[s].rows);
+  }
+
+  /// Makes room for the rows of stage s, and of those below it that are smaller so.
+  void hold(Index s) {
+    held_[s] = Buffer<S>::uninitialised(panels() * width * stages_[s].rows);
+    for (const Index child : stages_[s].children) {
+      const Stage<S>& stage = stages_[child];
+      const Index spared =
+          length(stage.poles) * (groups_ * width + stage.couplings.rows() + stage.rows);
+      if (!stage.children.empty() && size() * stage.rows <= spared) hold(child);
     }
+  }
+
+  /// Leaves in `near_` the coefficients of the probes of `count` groups.
+  void take_probes(const Factors<S>& q, const Stages<S>& found, Index first, Index count,
+                   Workspace& workspace) {
+    Matrix<S> x = Matrix<S>::Zero(count * width, q.size());
+    for (Index k = 0; k < size(); ++k) {
+      const Index g = k / width % groups_ - first;
+      if (g >= 0 && g < count) x(g * width + k % width, q.column_places[columns_[k]]) = 1;
+    }
+    found.descend({x.data(), x.rows(), x.rows()}, workspace, [&](Index s) {
+      for (Index g = 0; g < count && s > 0; ++g) {
+        near_[first + g][s] = x(Eigen::seqN(g * width, width), stages_[s].places);
+      }
+    });
   }
 
   void draw_checks(const Factors<S>& q, const std::vector<Position>& slots, Workspace& workspace) {
@@ -263,9 +287,11 @@ class Substitution {
   void find_near(Index s, Index group, std::vector<Known>& known) {
     const Stage<S>& stage = stages_[s];
     const Index count = (panels() - group + groups_ - 1) / groups_;
-    const Index rows = stage.children.empty() ? 0 : stage.rows;
-    const Buffer<S> found = Buffer<S>::uninitialised(count * rows * width);
-    const auto panel = [&](Index i) { return block(found.data(), i * rows, rows); };
+    const Index rows = s > 0 && stage.children.empty() ? 0 : stage.rows;
+    const Buffer<S> own = Buffer<S>::uninitialised(is_held(s) ? 0 : count * rows * width);
+    S* const found = is_held(s) ? held(s, group).data() : own.data();
+    const Index step = is_held(s) ? groups_ * rows : rows;
+    const auto panel = [&](Index i) { return block(found, i * step, rows); };
     Buffers buffers;
     for (Index i = 0, p = group; i < count; ++i, p += groups_) {
       if (length(stage.poles) > chunk) checkpoint();
@@ -283,8 +309,8 @@ class Substitution {
       multiply_add(panel(i), 1, near_[group][s].middleCols(low, high - low),
                    stage.vectors.middleRows(low, high - low));
     }
-    for (Index r = 0; r < rows; ++r)
-      known[stage.first + r] = {found.data() + r * width, rows * width};
+    if (is_held(s)) near_[group][s] = Matrix<S>();
+    for (Index r = 0; r < rows; ++r) known[stage.first + r] = {found + r * width, step * width};
     parallel_for(0, length(stage.children),
                  [&](Index i) { find_near(stage.children[i], group, known); });
   }
@@ -292,8 +318,8 @@ class Substitution {
   /// Fills the slots of stage s in panel p, from those of the stages above.
   void substitute(Index s, Index p, S* panel, Buffers& buffers) const {
     const Stage<S>& stage = stages_[s];
-    const Panel v = block(panel, stage.first, stage.rows);
-    if (s == 0) return copy_top(p, v);
+    Panel v = block(panel, stage.first, stage.rows);
+    if (is_held(s)) return void(v = held(s, p));
     weigh_boundary(stage, p, [&](Index slot) { return panel + slot * width; }, buffers);
     expand(s, p, v, nullptr, buffers);
   }
@@ -353,6 +379,7 @@ class Substitution {
   std::vector<double> edges_;
   std::vector<Stage<S>> stages_;
   std::vector<std::vector<Matrix<S>>> near_;  ///< for each group and stage, a column for each pole
+  std::vector<Buffer<S>> held_;               ///< for some stages, their rows of each panel
   std::vector<Position> slots_;               ///< of the rows of Q
   RealVector scales_;
   Matrix<S> random_;    ///< the vectors of the check, by slots
