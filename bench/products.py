@@ -50,10 +50,6 @@ def _figures(python: str, work: str, family: str, n: int) -> list[float]:
     return [*map(float, subprocess.check_output([python, script, work, family, str(n)]).split())]
 
 
-def _probe(python: str, work: str, family: str, n: int) -> float:
-    return _figures(python, work, family, n)[0]
-
-
 def releases(settings: Settings) -> None:
     """With their defaults, in the order other, this, this, other. The table is only printed."""
     if settings.against is None:
@@ -83,7 +79,7 @@ def sdc_releases(settings: Settings) -> None:
     ]:
         family = ",".join(map(str, diagonals))
         pythons = (settings.against, sys.executable, sys.executable, settings.against)
-        spans = [_probe(python, work, family, n) for python in pythons]
+        spans = [_figures(python, work, family, n)[0] for python in pythons]
         theirs, ours = (spans[0] + spans[3]) / 2, (spans[1] + spans[2]) / 2
         cells = [seconds(theirs), seconds(ours), times(theirs / ours)]
         rows.append([work, len(diagonals) - 1, f"{n:,}", *cells])

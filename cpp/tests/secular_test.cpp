@@ -81,6 +81,18 @@ const Test long_sums(
       }
     });
 
+const Test rotated_poles("a rotation moves two close poles to their Rayleigh quotients", [] {
+  constexpr double gap = 1e-4;
+  for (const auto& [first, second] : {std::pair(0.6, 0.8), std::pair(0.8, 0.6)}) {
+    secular::Deflation deflation(2, {1e-3, 1}, 1);
+    deflation.add({1, 0}, first);
+    deflation.add({1 + gap, 1}, second);
+    check(deflation.active.size() == 1 && deflation.deflated.size() == 1);
+    check_below(std::abs(deflation.active[0].value - (1 + second * second * gap)), 1e-15);
+    check_below(std::abs(deflation.deflated[0].value - (1 + first * first * gap)), 1e-15);
+  }
+});
+
 const Test small_leaves("small leaves are solved to rounding in any unit, clusters too", [] {
   for (const Index n : Indices{1, 2, 3, 9, 33, secular::largest_refined_leaf}) {
     const Matrix<double> noise = Random(3).matrix<double>(n, n);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "expansions.hpp"
+#include "hsdc/core/memory.hpp"
 
 namespace hsdc::secular {
 
@@ -59,20 +60,18 @@ class Boxes {
     return std::span(links_).subspan(box.first_link, box.end_link - box.first_link);
   }
 
-  /// GCC drops a call that only fetches, unless it is inlined first.
-  [[gnu::always_inline]] void fetch_first() const {
-    for (Size i = 0; i < std::min<Size>(size(), 24); ++i) __builtin_prefetch(&boxes_[i]);
-    for (Size i = 0; i < std::min<Size>(length(links_), 64); i += 8) __builtin_prefetch(&links_[i]);
+  void fetch_first() const {
+    for (Size i = 0; i < std::min<Size>(size(), 24); ++i) fetch(&boxes_[i]);
+    for (Size i = 0; i < std::min<Size>(length(links_), 64); i += 8) fetch(&links_[i]);
   }
 
   /// A pass takes boxes and links nearly in the order of their lists, but too slowly for the CPU to
   /// notice. This asks for those that come a little after `box`.
-  [[gnu::always_inline]] void fetch_beyond(const Box& box) const {
+  void fetch_beyond(const Box& box) const {
     constexpr Size distance = 16;
     if (box.is_leaf()) return;
-    for (const Size i : {0, 1})
-      __builtin_prefetch(&boxes_[std::min(box.child + distance + i, size() - 1)]);
-    __builtin_prefetch(links_.data() + std::min(box.end_link + 3 * distance, length(links_)));
+    for (const Size i : {0, 1}) fetch(&boxes_[std::min(box.child + distance + i, size() - 1)]);
+    fetch(links_.data() + std::min(box.end_link + 3 * distance, length(links_)));
   }
 
   /// Whether there are so few points that all pairs are summed directly.

@@ -25,6 +25,12 @@ inline void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] s
 #endif
 }
 
+/// Asks for a cache line early.
+inline void fetch(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");  // Otherwise GCC drops callers that do nothing else.
+}
+
 /// An array that starts on a cache line, and whose pages count only once they are touched.
 template <class T>
 class Buffer {

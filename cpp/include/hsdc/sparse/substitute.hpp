@@ -3,6 +3,7 @@
 
 #include <unordered_map>
 
+#include "hsdc/core/memory.hpp"
 #include "hsdc/sparse/factors.hpp"
 
 namespace hsdc::sparse {
@@ -67,11 +68,6 @@ class Sweeps {
   static constexpr Index panel = FrontFactor<S>::panel;
   /// The rows of a small front lie all over the block, so they are asked for so many fronts early.
   static constexpr Index ahead = 2;
-
-  static void fetch(const void* address) {
-    __builtin_prefetch(address);
-    asm volatile("");  // Otherwise GCC drops the callers, as functions without effect.
-  }
 
   static void fetch_rows(const FrontFactor<S>& l, RowView<S> block) {
     for (Index i = 0; i < std::min(l.done, panel); ++i) fetch(&block(l.rows[i], 0));
