@@ -217,6 +217,10 @@ def test_a_wide_gap_does_not_excuse_a_large_scaled_residual():
     assert sweep.verdict(7655, stall=np.inf).kind == "right"
 
 
+def test_a_neighbour_of_a_far_larger_scale_does_not_hide_a_ritz_values_error():
+    assert sweep.verdict(716, stall=np.inf).kind == "right"
+
+
 def test_a_mended_q_is_consistent_and_can_be_saved(tmp_path):
     k, m, _ = cantilever(200)
     result = hsdc.eigh(k, m, **LEAVES)

@@ -108,10 +108,13 @@ class LowEnd:
             # A far eigenvector has a scale as large as its distance, whence the 1.
             mixing = found.scaled**2 * found.scales * (1 + found.scales.max() / gaps)
         error = self._error(better, found, mixing)
-        if error > self._digits and np.isinf(below) != np.isinf(above):
+        # In a graded matrix, other eigenvectors may have far larger scales than that assumes.
+        is_graded = self._pencil.spread > 1
+        if (is_graded or error > self._digits) and np.isinf(below) != np.isinf(above):
             shift = (highest + above if np.isinf(below) else below + lowest) / 2
             count = block.stop if np.isinf(below) else block.start
-            error = min(error, self._error(better, found, self._mixing(x, found, shift, count)))
+            if np.isfinite(bound := self._mixing(x, found, shift, count)).all():
+                error = self._error(better, found, bound)
         return better, error
 
     def _recomputed(self, solved: Solved) -> tuple[Solved, float]:
