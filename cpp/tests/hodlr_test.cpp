@@ -91,13 +91,13 @@ const Test constructions("bands, entries and products give their matrix", [] {
 
 const Test crosses("a Hermitian matrix needs the crosses of one triangle", [] {
   const auto entries_read = [](const Dense& a) {
-    Index count = 0;
+    std::atomic<Index> count = 0;
     const EntryFunction<S> entries = [&](const Indices& rows, const Indices& cols) {
       count += length(rows) * length(cols);
       return Dense(a(rows, cols));
     };
     check_close(dense_of(from_entries(entries, Partition::balanced(1000, 1000, 500), 1e-11, 8)), a);
-    return count;
+    return count.load();
   };
   Random random(1);
   const Dense u = random.matrix<S>(1000, 8) / 32;
