@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 from scipy.sparse import csgraph
 
 from hsdc._base.arrays import EPS, Array
@@ -184,7 +183,7 @@ def overlaps(pencil: Scaled, x: Array) -> Array:
     width = min(max(count // 16, 16), _FEW)
     probes = np.random.default_rng(0).standard_normal((count, width)).astype(x.dtype)
     errors = inner(x, pencil.weighed(combined(x, probes), exactly)) - probes
-    least = scipy.special.chdtri(width, 1 - _TOO_LOW)
+    least = scipy.special.chdtri(width, 1 - _TOO_LOW)  # SciPy imports `special` only now.
     return np.asarray(np.linalg.norm(errors, axis=1) / least**0.5)
 
 
