@@ -68,7 +68,7 @@ def with_entries(
 class Offers:
     """The `costs` of the engine that a request names, or for "auto" of all that accept it.
 
-    Who asks for a part of the eigenvectors is taken to want their entries.
+    For a subset of the eigenvectors, "auto" counts the time until they are an array.
     """
 
     def __init__(self, pencil: Pencil, request: Request) -> None:
